@@ -1,0 +1,54 @@
+"""The decorator for hot loops: numba, with a cache on disk and a notice while it compiles."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class _Notice(event.Listener):
+    """Says once, on standard error, why the first call is slow. A cache hit raises no event."""
+
+    text = "geobary: compiling its inner loops, which takes a moment and happens only once"
+    shown = False
+
+    def on_start(self, started: event.Event) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith("geobary.")
+        if ours and not self.shown:
+            self.shown = True
+            print(self.text, file=sys.stderr)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+_notice = _Notice()
+event.register("numba:compile", _notice)
+
+
+def _decorator(**options: Any) -> Callable[[_Function], _Function]:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+    def decorate(function: _Function) -> _Function:
+        try:
+            return cast(_Function, numba.njit(cache=True, **options)(function))
+        except RuntimeError:  # neither the package nor the user's cache folder is writable
+            _notice.text = (
+                "geobary: compiling its inner loops; set NUMBA_CACHE_DIR to a writable folder "
+                "to keep them for the next run"
+            )
+            return cast(_Function, numba.njit(**options)(function))
+
+    return decorate
+
+
+#: Strict IEEE arithmetic. It releases the GIL.
+compiled = _decorator()
+#: For loops that vectorise only if sums may be reordered and fused.
+vectorised = _decorator(fastmath={"reassoc", "contract", "nsz"})
+#: For small helpers of a kernel, where a call would cost more than the work.
+inlined = _decorator(inline="always")

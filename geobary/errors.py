@@ -1,0 +1,34 @@
+"""The errors and the warning that geobary raises."""
+
+import os
+import sys
+import warnings
+
+
+class GeobaryError(Exception):
+    """The base of every error that geobary raises on purpose."""
+
+
+class InputError(GeobaryError, ValueError):
+    """The input is not valid. The message names the place and the cause."""
+
+
+class TooLargeError(GeobaryError):
+    """The input or the model is over a size limit, and was refused before it was built."""
+
+
+class SolverError(GeobaryError):
+    """A solver is missing, or failed."""
+
+
+class GeobaryWarning(UserWarning):
+    """A run stopped without a proof, or the input looks like a mistake."""
+
+
+def warn(message: str) -> None:
+    """Raise a `GeobaryWarning` that points at the first caller outside this package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GeobaryWarning, stacklevel=level)

@@ -1,0 +1,14 @@
+from ._approximation import iterative_improvement as iterative_improvement
+from ._approximation import recover_non_mass_split as recover_non_mass_split
+from ._approximation import two_approximation as two_approximation
+from ._column_generation import column_generation as column_generation
+from ._cutting_plane import cutting_plane as cutting_plane
+from ._dantzig_wolfe import dantzig_wolfe as dantzig_wolfe
+from ._ellipsoid import ellipsoid as ellipsoid
+from ._formulations import fixed_support as fixed_support
+from ._formulations import general as general
+from ._formulations import hybrid as hybrid
+from ._formulations import original as original
+from ._formulations import reduced as reduced
+from ._formulations import transportation as transportation
+from ._greedy import greedy_vertex as greedy_vertex

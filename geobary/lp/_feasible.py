@@ -1,0 +1,78 @@
+"""Feasible couplings: a first one, and the repair of one that misses its marginals."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Tuples
+from ..couplings import north_west
+from ..prepared import Prepared
+
+#: A marginal is right if it is off by less than this, and by less than `_RELATIVE` of the mass.
+_ABSOLUTE = 1e-14
+_RELATIVE = 1e-9
+
+
+def sorted_rows(prepared: Prepared) -> list[Ints]:
+    """Return each measure's rows in order along the axis of greatest spread."""
+    along = prepared.points[:, np.argmax(prepared.masses @ prepared.points**2)]
+    return [rows.start + np.argsort(along[rows], kind="stable") for rows in prepared.slices]
+
+
+def to_rows(order: list[Ints], steps: Ints) -> Tuples:
+    """Turn positions in each measure's `order` into rows."""
+    starts = np.cumsum([0, *map(len, order)], dtype=np.int32)[:-1]
+    return np.concatenate(order).astype(np.int32)[steps + starts]
+
+
+def monotone_coupling(prepared: Prepared, masses: Floats) -> tuple[Tuples, Floats]:
+    """Couple the given mass of each row in sorted order."""
+    order = [rows[masses[rows] > 0] for rows in sorted_rows(prepared)]
+    if not all(map(len, order)):
+        return np.empty((0, len(order)), np.int32), np.empty(0)
+    steps, amounts = north_west([masses[rows] for rows in order])
+    return to_rows(order, steps), amounts
+
+
+def repair(prepared: Prepared, tuples: Tuples, masses: Floats) -> tuple[Tuples, Floats]:
+    """Return a feasible coupling close to the given one: scale down, then fill what is left.
+
+    A coupling that is right up to rounding gains no tuple, so a vertex stays a vertex.
+    """
+    wanted = prepared.masses
+    slack = np.minimum(_ABSOLUTE, _RELATIVE * wanted)
+    tuples, masses = _without_dust(slack, tuples, masses)
+    found = prepared.marginals(tuples, masses)
+    if (np.abs(found - wanted) <= slack).all():
+        return tuples, masses
+    over = found > wanted + slack
+    if over.any():
+        masses = masses * np.where(over, wanted / np.where(over, found, 1), 1)[tuples].min(axis=1)
+        found = prepared.marginals(tuples, masses)
+    if (wanted - found).max() > 20 * _ABSOLUTE:
+        extra, amounts = monotone_coupling(prepared, np.maximum(wanted - found, 0))
+        extra, amounts = _without_dust(slack, extra, amounts)
+        tuples, masses = np.concatenate([tuples, extra]), np.concatenate([masses, amounts])
+        found = prepared.marginals(tuples, masses)
+    return _cover_tiny_atoms(prepared, tuples, masses, found)
+
+
+def _without_dust(slack: Floats, tuples: Tuples, masses: Floats) -> tuple[Tuples, Floats]:
+    """Drop the tuples whose mass is only rounding noise."""
+    real = masses > 0.1 * slack[tuples].min(axis=1)
+    return tuples[real], masses[real]
+
+
+def _cover_tiny_atoms(
+    prepared: Prepared, tuples: Tuples, masses: Floats, found: Floats
+) -> tuple[Tuples, Floats]:
+    """Give a tuple to each atom whose mass is too small to show in a sum with the others."""
+    missing = np.flatnonzero((found == 0) & (prepared.masses > 0))
+    if not len(missing):
+        return tuples, masses
+    hosts = tuples[masses >= np.median(masses)]
+    extra = np.empty((len(missing), tuples.shape[1]), np.int32)
+    for place, row in enumerate(missing):
+        i = prepared.owner[row]
+        distances = np.abs(prepared.points[hosts[:, i]] - prepared.points[row]).sum(axis=1)
+        extra[place] = hosts[np.argmin(distances)]
+        extra[place, i] = row
+    return np.concatenate([tuples, extra]), np.concatenate([masses, prepared.masses[missing]])

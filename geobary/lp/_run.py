@@ -1,0 +1,230 @@
+"""The bookkeeping of one solve: best bounds, limits, progress, and the result."""
+
+import math
+import time
+from dataclasses import replace
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Floats, Tuples
+from ..errors import InputError, warn
+from ..prepared import Prepared
+from ..result import Result, Round, Status, relative_gap
+from ._assemble import assemble
+from ._feasible import monotone_coupling, repair
+from ._options import Event, Options
+from ._transport import glue, read_candidate, transports_from
+
+#: A gap this small in prepared units is rounding, whatever the cost there.
+_RESOLUTION = 1e-14
+
+_UNSETTLED = "floating point could not close the gap"
+
+
+class Run:
+    """Holds the best coupling and the best potentials of a solve, in prepared units.
+
+    Both are valid from the start, so the run can stop at any moment. As a context manager it
+    shows the progress bar, and turns Ctrl-C into a stop::
+
+        with Run(prepared, options, "name") as run:
+            while not run.finished:
+                ...  # offer_coupling, offer_potentials, end_round
+        return run.result()
+
+    Attributes:
+        tuples, masses, upper: The best feasible coupling, and its cost.
+        potentials, lower: The best feasible potentials, and their bound.
+        pool: Tuples near the optimal face, if the method knows any. They help the exact finish.
+        deadline: The `time.monotonic()` at which time is up.
+        stopped: Why the run ended early, or None.
+    """
+
+    def __init__(self, prepared: Prepared, options: Options, method: str) -> None:
+        if options.exact and prepared.own_cost:
+            raise InputError("exact=True does not support a cost of one's own")
+        if options.exact and not prepared.metric.rational:
+            raise InputError(
+                f'exact=True does not support the metric "{prepared.metric.name}", whose optimum '
+                "is irrational in general; set tol for a proven bracket instead"
+            )
+        self.prepared, self.options, self.method = prepared, options, method
+        self.began = time.monotonic()
+        self.deadline = self.began + options.seconds
+        self.stopped: str | None = None
+        self.history: list[Round] = []
+        self.potentials: Floats = np.zeros(len(prepared.masses))
+        self.lower = -math.inf if prepared.own_cost else 0.0
+        self.upper = math.inf
+        self.tuples: Tuples
+        self.masses: Floats
+        self.offer_coupling(*monotone_coupling(prepared, prepared.masses))
+        self.pool: Tuples = self.tuples[:0]
+        self._bar: Any = None
+        if options.init is not None:
+            start = read_candidate(prepared, options.init, "init")
+            plans = [solved.plan for solved in transports_from(prepared, start)]
+            self.offer_coupling(*glue(prepared, start.masses, plans)[:2])
+
+    def __enter__(self) -> Self:
+        if self.options.progress:
+            from tqdm.auto import tqdm
+
+            shape = "{percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+            self._bar = tqdm(total=1.0, bar_format=shape, postfix="gap 1")
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> bool | None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+        # Compiled code hands a pending Ctrl-C back as the cause of a SystemError.
+        while isinstance(error, SystemError):
+            error = error.__cause__
+        if isinstance(error, KeyboardInterrupt):
+            self.stop("it was interrupted")
+            return True
+        return None
+
+    def offer_coupling(self, tuples: Tuples, masses: Floats, *, vertex: bool = False) -> float:
+        """Repair a coupling's marginals, keep it if it is the best so far, and return its cost.
+
+        A `vertex` is kept also if it is within the tolerance of the bound, or ties with the best.
+        """
+        tuples, masses = repair(self.prepared, tuples, masses)
+        cost = float(self.prepared.costs(tuples) @ masses)
+        as_good = cost <= max(self.lower + self.tolerance, self.upper + 1e-13 * abs(cost))
+        if cost < self.upper or (vertex and as_good):
+            self.tuples, self.masses, self.upper = tuples, masses, cost
+        return cost
+
+    def offer_potentials(self, potentials: Floats, least: float) -> bool:
+        """Take potentials with a proven bound on their least reduced cost. Say if they are best."""
+        bound = float(potentials @ self.prepared.masses + least)
+        if not bound > self.lower:
+            return False
+        # Sliding constants between measures changes no tuple's sum, and keeps the numbers small.
+        prepared = self.prepared
+        means = np.add.reduceat(potentials * prepared.masses, prepared.offsets[:-1])
+        feasible = potentials + (bound * prepared.weights - means)[prepared.owner]
+        feasible -= prepared.rounding(np.abs(potentials) + np.abs(feasible))
+        self.potentials, self.lower = feasible, bound
+        return True
+
+    def allowance(self, cost: float) -> float:
+        """The absolute gap that `tol` allows at this cost, in both the user's units and these."""
+        tol, prepared = float(self.options.tol), self.prepared
+        for_user = tol * abs(cost + prepared.constant / (prepared.unit or 1))
+        return min(for_user, max(tol * abs(cost), _RESOLUTION))
+
+    @property
+    def tolerance(self) -> float:
+        """The absolute gap to aim for: what `tol` allows, or the least that floats can show."""
+        if math.isinf(self.upper):
+            return 0.0
+        noise = 2 * float(self.prepared.rounding(self.potentials) @ self.prepared.masses)
+        return max(0.9 * self.allowance(self.upper) - noise, noise)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the bounds have met."""
+        return self.upper - self.lower <= self.tolerance
+
+    @property
+    def remaining(self) -> float:
+        """The seconds left, or infinity."""
+        return max(0.0, self.deadline - time.monotonic())
+
+    @property
+    def halted(self) -> bool:
+        """Whether the time limit, the callback or the method has stopped the run."""
+        if not self.remaining:
+            self.stop(f"the time limit of {self.options.seconds:g} s was reached")
+        return self.stopped is not None
+
+    @property
+    def finished(self) -> bool:
+        """Whether the run has converged or been stopped."""
+        return self.converged or self.halted
+
+    def stop(self, reason: str = _UNSETTLED) -> None:
+        """End the run. `reason` completes the warning "stopped because ..."."""
+        self.stopped = self.stopped or reason
+
+    def end_round(self, query: Floats | None = None, cuts: Tuples | None = None) -> None:
+        """Record the bounds, and show them with the round's oracle query and cuts."""
+        prepared = self.prepared
+        upper = prepared.user_cost(self.upper)
+        lower = min(upper, prepared.user_cost(self.lower))
+        self.history.append(Round(time.monotonic() - self.began, lower, upper))
+        if self._bar is not None:
+            gap = relative_gap(lower, upper)
+            digits = math.log(min(1, max(gap, 1e-16))) / math.log(max(self.options.tol, 1e-16))
+            self._bar.n = min(1.0, abs(digits))
+            self._bar.set_postfix_str(f"round {len(self.history)}, gap {gap:.1e}", refresh=False)
+            self._bar.update(0)
+        if self.options.callback is not None:
+            potentials = None if query is None else prepared.user_potentials(query)
+            found = prepared.user_tuples(self.tuples[:0] if cuts is None else cuts)
+            event = Event(len(self.history), *self.history[-1], potentials, found)
+            answer = self.options.callback(event)
+            if answer is True or answer is np.True_:
+                self.stop("the callback asked for it")
+
+    def result(self) -> Result:
+        """Return the best answer: "optimal" if the bounds prove it, or "limit" with a warning."""
+        result = self._assemble(self.tuples, self.masses, None, "optimal")
+        if self.options.exact and not self.halted:
+            from ._exact import exact_finish
+
+            with self:
+                exact = exact_finish(self, result)
+                if exact is not None:
+                    return exact
+        # The two costs differ if the prepared floats could not hold the input's digits.
+        lost = abs(result.cost - self.prepared.user_cost(self.upper))
+        proven = (
+            self.upper - self.lower <= self.allowance(self.upper)
+            and result.gap <= self.options.tol
+            and lost <= max(self.options.tol, 1e-13) * abs(result.cost)
+            and (abs(result.cost) > 1e-290 or not self.upper)
+        )
+        if proven and not self.options.exact:
+            return result
+        return self._at_limit(result)
+
+    def approximate_result(
+        self, tuples: Tuples, masses: Floats, points: Floats | None = None
+    ) -> Result:
+        """Return the given feasible coupling, for a method that promises no optimum.
+
+        `points` holds each tuple's point in the user's units. By default they are the centres.
+        """
+        result = self._assemble(tuples, masses, points, "approximate")
+        return result if self.stopped is None else self._at_limit(result)
+
+    def _assemble(
+        self, tuples: Tuples, masses: Floats, points: Floats | None, status: Status
+    ) -> Result:
+        seconds = time.monotonic() - self.began
+        solution = (tuples, masses, points, self.potentials)
+        return assemble(self.prepared, *solution, status, self.method, self.history, seconds)
+
+    def _at_limit(self, result: Result) -> Result:
+        self.stop()
+        advice = ""
+        if self.options.exact:
+            advice = "; there is no exact solution, only the one in floats"
+        elif self.stopped == _UNSETTLED:
+            rational = self.prepared.metric.rational and not self.prepared.own_cost
+            advice = "; use exact=True, or a larger tol" if rational else "; use a larger tol"
+            advice += "" if rational else ", as exact=True does not support this cost"
+        warn(f"stopped at a gap of {result.gap:.2g} because {self.stopped}{advice}")
+        return replace(result, status="limit")

@@ -1,0 +1,128 @@
+"""A discrete probability measure."""
+
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Objects, frozen
+from .errors import InputError
+from .rationals import Numbers, Shares
+
+#: Squared distances must stay finite.
+MAX_COORDINATE = 1e150
+
+
+class Measure:
+    """Atoms in d dimensions, with masses that sum to 1.
+
+    `points` has shape (n, d), or (n,) on the line. `masses` has shape (n,), is equal by default,
+    and is normalised. Numbers may be ints, floats, `Fraction`, `Decimal`, sympy rationals or text
+    such as "1/3". A float means the shortest decimal that prints it. The input is copied.
+
+    >>> Measure([[0, 0], [1, "1/2"]], [1, 3]).masses
+    array([0.25, 0.75])
+    """
+
+    __slots__ = ("_masses", "_name", "_points")
+
+    def __init__(self, points: Any, masses: Any = None, *, name: str | None = None) -> None:
+        self._name = None if name is None else str(name)
+        self._read(points, masses, "measure" if name is None else f"measure {self._name!r}")
+
+    def _read(self, points: Any, masses: Any, label: str) -> None:
+        self._points = Numbers(points, f"points of {label}")
+        shape = self._points.floats.shape
+        if len(shape) not in (1, 2):
+            raise InputError(f"points of {label} must have shape (n, d) or (n,), not {shape}")
+        if 0 in shape:
+            raise InputError(f"{label} is empty: its points have shape {shape}")
+        if np.abs(self._points.floats).max() > MAX_COORDINATE:
+            raise InputError(f"{label} has a coordinate beyond ±{MAX_COORDINATE:g}; rescale")
+        self._masses = Shares(np.ones(shape[0]) if masses is None else masses, f"masses of {label}")
+        if len(self.masses) != shape[0]:
+            raise InputError(f"{label} has {shape[0]} points but {len(self.masses)} masses")
+
+    @classmethod
+    def from_image(cls, array: Any, *, invert: bool = False, name: str | None = None) -> "Measure":
+        """Make an atom of each non-zero pixel, at x = column and y = height − 1 − row.
+
+        `array` has shape (height, width). With `invert`, dark is heavy: each value is taken
+        from the image's brightest.
+
+        >>> Measure.from_image([[0, 3], [1, 0]]).points
+        array([[1., 1.],
+               [0., 0.]])
+        """
+        label = "image" if name is None else f"image {name!r}"
+        pixels = Numbers(array, f"pixels of {label}")
+        if pixels.floats.ndim != 2 or not pixels.floats.size:
+            raise InputError(
+                f"{label} must have shape (height, width), not {pixels.floats.shape}; "
+                "convert colour to grey, or let read_measures read the file"
+            )
+        whole = (pixels.floats % 1 == 0).all() and np.abs(pixels.floats).max() < 2**52
+        values: np.ndarray = pixels.floats if whole else pixels.fractions
+        if invert:
+            values = values.max() - values
+        rows, columns = np.nonzero(values)
+        if not len(rows):
+            raise InputError(f"{label} is blank, so it has no mass")
+        points = np.column_stack([columns, len(values) - 1 - rows])
+        return cls(points, values[rows, columns], name=name)
+
+    @property
+    def points(self) -> Floats:
+        """The atoms, of shape (n, d). Read-only."""
+        return frozen(self._points.floats.reshape(len(self), -1))
+
+    @property
+    def masses(self) -> Floats:
+        """The masses, of shape (n,), which sum to 1. Read-only."""
+        return frozen(self._masses.floats)
+
+    @property
+    def name(self) -> str | None:
+        """The name that errors and plots use."""
+        return self._name
+
+    @property
+    def dimension(self) -> int:
+        """The number d of coordinates."""
+        return self.points.shape[1]
+
+    def __len__(self) -> int:
+        return len(self._points.floats)
+
+    def __repr__(self) -> str:
+        name = "" if self.name is None else f" {self.name!r}"
+        return f"<Measure{name}: {len(self)} atoms in dimension {self.dimension}>"
+
+
+def as_measure(value: Any, label: str) -> Measure:
+    """Return `value` if it is a measure, or equal masses on its points. Errors say `label`."""
+    if isinstance(value, Measure):
+        return value
+    measure = Measure.__new__(Measure)
+    measure._name = None
+    measure._read(value, None, label)
+    return measure
+
+
+def exact_points(measure: Measure) -> Objects:
+    """The atoms as an (n, d) array of `Fraction`."""
+    return measure._points.fractions.reshape(len(measure), -1)
+
+
+def exact_masses(measure: Measure) -> Objects:
+    """The normalised masses as an array of `Fraction`."""
+    return measure._masses.fractions
+
+
+def given_masses(measure: Measure) -> Objects:
+    """The masses before normalisation, as `Fraction`. They rebuild the measure bit for bit."""
+    return measure._masses.given.fractions
+
+
+def point_residuals(measure: Measure) -> Floats:
+    """The exact atoms minus `measure.points`."""
+    return measure._points.residuals.reshape(len(measure), -1)

@@ -1,0 +1,59 @@
+"""What every ground cost provides."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from ..arrays import Floats, Objects
+
+
+class Metric(ABC):
+    """A ground cost c(x, y) = ‖x − y‖ ** degree."""
+
+    name: ClassVar[str]
+    #: The norm's order: 1, 2 or infinity.
+    order: ClassVar[float]
+    #: 2 for barycenters, 1 for medians.
+    degree: ClassVar[int]
+    #: Whether rational atoms have a rational centre and cost.
+    rational: ClassVar[bool]
+    #: The same cost in `scipy.spatial.distance.cdist`.
+    scipy_name: ClassVar[str]
+
+    @property
+    def quadratic(self) -> bool:
+        """Whether a tuple's centre is its weighted mean."""
+        return self.degree == 2
+
+    @property
+    def isotropic(self) -> bool:
+        """Whether rotations keep the cost."""
+        return self.order == 2
+
+    @abstractmethod
+    def cost(self, differences: np.ndarray) -> np.ndarray:
+        """Return c over the last axis. If `rational`, arrays of `Fraction` give exact values."""
+
+    @abstractmethod
+    def centres(self, atoms: Floats, weights: Floats) -> Floats:
+        """Return a y that minimises Σ λ_i c(x_i, y) for each tuple: shape (m, k, d) to (m, d)."""
+
+    @abstractmethod
+    def exact_centre(self, atoms: Objects, weights: Objects) -> Objects:
+        """Return such a y for one tuple of shape (k, d), all in `Fraction`. Needs `rational`."""
+
+    @abstractmethod
+    def pair_factor(self, weights: Floats) -> float:
+        """Return f with C ≥ f · Σ_{i<j} λ_i λ_j c(x_i, x_j), and equality when k = 2."""
+
+    def tuple_costs(self, atoms: Floats, weights: Floats) -> Floats:
+        """Return min_y Σ λ_i c(x_i, y) for each tuple: shape (m, k, d) to (m,)."""
+        local = atoms - atoms[:, :1]  # keeps its digits when the tuple is small and far from zero
+        return self.cost(local - self.centres(local, weights)[:, None]) @ weights
+
+    def pairwise(self, first: Floats, second: Floats) -> Floats:
+        """Return the matrix of c between two sets of points."""
+        from scipy.spatial.distance import cdist
+
+        return cdist(first, second, self.scipy_name)

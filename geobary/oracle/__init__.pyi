@@ -1,0 +1,9 @@
+from ._arrangement import ArrangementOracle as ArrangementOracle
+from ._base import Separation as Separation
+from ._box_search import BoxSearchOracle as BoxSearchOracle
+from ._branch_and_bound import BranchAndBoundOracle as BranchAndBoundOracle
+from ._c_diagram import CDiagramOracle as CDiagramOracle
+from ._enumeration import EnumerationOracle as EnumerationOracle
+from ._mip import MipOracle as MipOracle
+from ._power_diagram import PowerDiagramOracle as PowerDiagramOracle
+from ._tuple_search import TupleSearchOracle as TupleSearchOracle

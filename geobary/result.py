@@ -1,0 +1,135 @@
+"""What every method returns."""
+
+from __future__ import annotations
+
+import operator
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from .arrays import Floats, Ints, Objects, frozen
+from .errors import InputError
+from .measure import Measure
+from .problem import Problem
+
+if TYPE_CHECKING:
+    import sympy
+    from scipy.sparse import csr_array
+
+Status = Literal["optimal", "limit", "approximate"]
+
+
+def relative_gap(lower_bound: float, upper_bound: float) -> float:
+    """Return (upper − lower) / |upper|, or 0 where the bounds meet."""
+    if lower_bound >= upper_bound:
+        return 0.0
+    return (upper_bound - lower_bound) / abs(upper_bound) if upper_bound else float("inf")
+
+
+@dataclass(frozen=True, eq=False)
+class _ReadOnly:
+    """Keeps its arrays read-only, also after a trip to another process."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            for part in value if isinstance(value, tuple) else (value,):
+                if isinstance(part, np.ndarray):
+                    frozen(part)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling(_ReadOnly):
+    """The plan over all measures.
+
+    Row t moves `masses[t]` from the result's point `point_indices[t]` to atom `tuples[t, i]` of
+    each measure i.
+    """
+
+    tuples: Ints
+    masses: np.ndarray
+    point_indices: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class ExactSolution(_ReadOnly):
+    """An optimum and its proof, as `sympy.Rational` and object arrays of it."""
+
+    points: Objects
+    masses: Objects
+    cost: sympy.Rational
+    potentials: tuple[Objects, ...]
+    coupling: Coupling
+
+
+class Round(NamedTuple):
+    """The best bounds after one round, and the seconds since the start."""
+
+    seconds: float
+    lower_bound: float
+    upper_bound: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(_ReadOnly):
+    """A barycenter or median with both of its bounds, in the user's units and atom order.
+
+    Attributes:
+        points, masses: The measure found, with distinct points.
+        cost: Σ λ_i W(μ_i, ν), as the coupling realises it.
+        lower_bound: ⟨potentials, masses of the inputs⟩. No measure costs less.
+        potentials: One array per measure. Their sum over any tuple is at most its cost.
+        coupling: The plan over all measures.
+        status: "optimal" (gap ≤ tol), "limit" (stopped early) or "approximate" (the method
+            promises no optimum).
+        history: A `Round` for each round.
+        problem: The input.
+        method: The algorithm that ran.
+        exact: With `exact=True`, the solution in rationals. Otherwise None.
+        own_cost: Whether the caller's own tuple cost stood in for the problem's metric.
+    """
+
+    points: Floats
+    masses: Floats
+    cost: float
+    lower_bound: float
+    potentials: tuple[Floats, ...]
+    coupling: Coupling
+    status: Status
+    history: tuple[Round, ...]
+    problem: Problem
+    method: str
+    exact: ExactSolution | None = None
+    own_cost: bool = False
+
+    @property
+    def gap(self) -> float:
+        """(cost − lower_bound) / cost: how far above the optimum the cost can be."""
+        return relative_gap(self.lower_bound, self.cost)
+
+    @property
+    def measure(self) -> Measure:
+        """`points` and `masses` as a `Measure`."""
+        return Measure(self.points, self.masses)
+
+    def plan(self, i: int) -> csr_array:
+        """Return the sparse transport plan from `points` (rows) to measure `i` (columns)."""
+        from scipy.sparse import csr_array
+
+        count = len(self.problem.measures)
+        if not -count <= operator.index(i) < count:
+            raise InputError(f"there is no measure {i}: the problem has {count}, counted from 0")
+        entries = (self.coupling.point_indices, self.coupling.tuples[:, i])
+        shape = (len(self.points), len(self.problem.measures[i]))
+        return csr_array((self.coupling.masses, entries), shape=shape)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result: {self.status}{', exact' if self.exact else ''}, cost {self.cost:.12g}, "
+            f"gap {self.gap:.2g}, {len(self.points)} points>"
+        )
