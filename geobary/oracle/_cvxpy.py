@@ -1,0 +1,143 @@
+"""The one door to CVXPY: solver names, time limits, tolerances and statuses."""
+
+import copy
+import math
+import time
+import warnings
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING, Any, Literal
+
+from ..errors import InputError, SolverError
+
+if TYPE_CHECKING:
+    import cvxpy
+
+DEFAULT_SOLVER = "HIGHS"
+
+#: "optimal": to the solver's tolerances. "inaccurate": there are values, but they prove nothing.
+#: "limit": time ran out, and the values must not be read.
+Outcome = Literal["optimal", "inaccurate", "limit"]
+
+_Settings = dict[str, Any]
+
+_FEASIBILITY = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_HIGHS_GAPS = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-9}
+
+#: Default tolerances are too loose for a gap of 1e-9.
+_LINEAR: dict[str, _Settings] = {
+    "HIGHS": _FEASIBILITY,
+    "SCIPY": {"scipy_options": {"method": "highs", **_FEASIBILITY}},
+    "CLARABEL": {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-13},
+    "SCS": {"eps_abs": 1e-11, "eps_rel": 1e-11},
+    "OSQP": {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iter": 100_000},
+    "ECOS": {"abstol": 1e-12, "reltol": 1e-12, "feastol": 1e-12},
+    "GUROBI": {"FeasibilityTol": 1e-9, "OptimalityTol": 1e-9},
+}
+
+#: Solvers of integer programs stop at a gap of about 1e-4 unless they are told otherwise.
+_INTEGER: dict[str, _Settings] = {
+    "HIGHS": _FEASIBILITY | _HIGHS_GAPS,
+    "SCIPY": {"scipy_options": {"method": "highs", "mip_rel_gap": 0.0}},
+    "GUROBI": _LINEAR["GUROBI"] | {"MIPGap": 0.0, "MIPGapAbs": 0.0, "IntFeasTol": 1e-9},
+    "CPLEX": {"cplex_params": {"mip.tolerances.mipgap": 0.0, "mip.tolerances.absmipgap": 0.0}},
+    "MOSEK": {"mosek_params": {"MSK_DPAR_MIO_TOL_REL_GAP": 0.0}},
+    "SCIP": {"scip_params": {"limits/gap": 0.0}},
+    "GLPK_MI": {},
+}
+
+_TIME_LIMITS: dict[str, Callable[[float], _Settings]] = {
+    "HIGHS": lambda seconds: {"time_limit": seconds},
+    "SCIPY": lambda seconds: {"scipy_options": {"time_limit": seconds}},
+    "CLARABEL": lambda seconds: {"time_limit": seconds},
+    "SCS": lambda seconds: {"time_limit_secs": seconds},
+    "OSQP": lambda seconds: {"time_limit": seconds},
+    "GUROBI": lambda seconds: {"TimeLimit": seconds},
+    "CPLEX": lambda seconds: {"cplex_params": {"timelimit": seconds}},
+    "MOSEK": lambda seconds: {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}},
+    "SCIP": lambda seconds: {"scip_params": {"limits/time": seconds}},
+    "GLOP": lambda seconds: {"time_limit_sec": seconds},
+    "PDLP": lambda seconds: {"time_limit_sec": seconds},
+}
+
+_SIMPLEX = {"HIGHS", "SCIPY", "GLPK", "GLOP", "GUROBI", "CPLEX"}
+
+
+@cache
+def _installed() -> tuple[str, ...]:
+    import cvxpy
+
+    return tuple(cvxpy.installed_solvers())
+
+
+def check_solver(name: str | None, *, integer: bool = False) -> str:
+    """Return CVXPY's name for a solver, or for the default one. Say so if it is missing.
+
+    With `integer`, it must be able to prove an integer program's optimum.
+    """
+    if name is None:
+        return DEFAULT_SOLVER
+    if not isinstance(name, str):
+        raise InputError(f'solver must be a name such as "HIGHS", not {name!r}')
+    solver = name.upper()
+    if solver not in _installed():
+        raise SolverError(
+            f"the solver {name!r} is not installed for CVXPY; choose from {', '.join(_installed())}"
+        )
+    if integer and solver not in _INTEGER:
+        able = ", ".join(other for other in _installed() if other in _INTEGER)
+        raise SolverError(
+            f"the solver {name!r} can't be used for integer programs; choose from {able}"
+        )
+    return solver
+
+
+def gives_vertices(solver: str) -> bool:
+    """Whether a solver is known to end an LP at a vertex."""
+    return solver in _SIMPLEX
+
+
+def run_solver(model: "cvxpy.Problem", solver: str, seconds: float = math.inf) -> Outcome:
+    """Solve a feasible and bounded model on a solver that `check_solver` returned.
+
+    The tolerances are mostly absolute, so scale the model to values of about 1 or more.
+    """
+    deadline = time.monotonic() + seconds
+    tight = (_INTEGER if model.is_mixed_integer() else _LINEAR).get(solver, {})
+    # A solver that gives up on tight tolerances may still have a useful answer at its own.
+    for settings in (tight, {}) if tight else ({},):
+        if time.monotonic() >= deadline:
+            return "limit"
+        status = _attempt(model, solver, settings, deadline)
+        if status == "optimal":
+            return "optimal" if settings == tight else "inaccurate"
+        if time.monotonic() >= deadline:
+            return "limit"
+        if status in ("optimal_inaccurate", "user_limit") and _has_values(model):
+            return "inaccurate"
+    raise SolverError(f"the solver {solver} failed ({status}); try another solver")
+
+
+def _attempt(model: "cvxpy.Problem", solver: str, settings: _Settings, deadline: float) -> str:
+    """Return CVXPY's status, or the message of its error."""
+    import cvxpy
+
+    settings = copy.deepcopy(settings)  # CVXPY edits the dictionaries that it is given
+    if math.isfinite(deadline) and solver in _TIME_LIMITS:
+        for key, value in _TIME_LIMITS[solver](max(deadline - time.monotonic(), 1e-3)).items():
+            settings[key] = settings.get(key, {}) | value if isinstance(value, dict) else value
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they repeat the status
+        try:
+            model.solve(solver=solver, warm_start=False, **settings)
+        except cvxpy.SolverError as error:
+            return str(error)
+        except ValueError as error:
+            if "invalid solution" not in str(error):
+                raise
+            return "it ended with an unknown status"
+    return str(model.status)
+
+
+def _has_values(model: "cvxpy.Problem") -> bool:
+    return model.value is not None and math.isfinite(model.value)
