@@ -2,11 +2,14 @@
 
 from ..errors import InputError
 from ._base import Metric
+from ._norms import Chebyshev, Euclidean, Manhattan
 from ._squared import SquaredEuclidean
 
 __all__ = ["METRICS", "Metric", "SquaredEuclidean", "metric_named"]
 
-METRICS: dict[str, Metric] = {metric.name: metric for metric in (SquaredEuclidean(),)}
+METRICS: dict[str, Metric] = {
+    metric.name: metric for metric in (SquaredEuclidean(), Manhattan(), Euclidean(), Chebyshev())
+}
 
 
 def metric_named(name: str) -> Metric:
