@@ -1,0 +1,91 @@
+"""The exact finish: column generation in rationals, from where floating point left off."""
+
+import math
+import time
+from fractions import Fraction
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Objects, Tuples
+from ..oracle._exact import violated_tuples
+from ..oracle._exact_problem import IntegerProblem, OutOfTime, Ratios, objects
+from ..result import Result
+from ._exact_basis import Basis
+from ._exact_master import ExactMaster
+from ._exact_result import exact_staircase, with_exact
+from ._run import Run
+
+
+def exact_finish(run: Run, result: Result) -> Result | None:
+    """Return the exact optimum, or None if time runs out. The run's floats are only hints."""
+    try:
+        basis = _optimal_basis(_first_master(run))
+    except OutOfTime:
+        run.stop(f"the time limit of {run.options.seconds:g} s was reached")
+        return None
+    return with_exact(result, basis, time.monotonic() - run.began)
+
+
+def _optimal_basis(master: ExactMaster) -> Basis:
+    """Each round adds a new tuple to the pool, so the rounds end."""
+    while True:
+        basis = master.solve()
+        tuples, _ = violated_tuples(basis.pool.problem, basis.potentials, basis.pool.deadline)
+        if not len(tuples):
+            return basis
+        master.add(tuples)
+
+
+def _first_master(run: Run) -> ExactMaster:
+    problem, prepared = IntegerProblem(run.prepared.problem), run.prepared
+    unit = Fraction(prepared.unit) / problem.unit
+    # The row of `prepared` for each row here, or −1 where floats lost the atom.
+    theirs = np.concatenate(
+        [
+            prepared.rows[i][problem.atoms[rows]]
+            for i, rows in zip(problem.active, problem.slices, strict=True)
+        ]
+    )
+    error = max(run.upper - run.lower, 1e-6 * run.upper) / len(prepared.weights)
+    resolution = Fraction(error) * unit or Fraction(problem.float_unit)
+    master = ExactMaster(problem, _anchors(run, problem, theirs, unit), resolution, run.deadline)
+
+    # The staircase keeps the pool feasible. On a line it is the optimal basis.
+    steps, _ = exact_staircase([problem.masses.numerators[rows] for rows in problem.slices])
+    master.add(steps + problem.offsets[:-1])
+    if prepared.dimension == 1:
+        rows = np.delete(np.arange(len(problem.points)), problem.offsets[1:-1])
+        master.start_from(np.arange(len(steps)), rows)
+    master.add(_own_tuples(run, problem, np.concatenate([run.tuples, run.pool])))
+    return master
+
+
+def _own_tuples(run: Run, problem: IntegerProblem, tuples: Tuples) -> Tuples:
+    """Translate tuples of the run. A measure that floats lost gets its first row."""
+    indices = run.prepared.user_tuples(tuples)
+    rows = np.column_stack([problem.rows[i][indices[:, i]] for i in problem.active])
+    return np.maximum(rows, problem.offsets[:-1]).astype(np.int32)
+
+
+def _anchors(run: Run, problem: IntegerProblem, theirs: Ints, unit: Fraction) -> Ratios:
+    """Translate the run's potentials, where a cost of 1 is `unit` here."""
+    prepared, values = run.prepared, run.potentials
+    own: Objects | int = 0
+    if problem.metric.quadratic:
+        # The two problems shift their measures differently, so go by way of centred ones.
+        values = values + _centring(
+            prepared.points, prepared.masses, prepared.weights, prepared.offsets
+        )
+        masses = (problem.masses.numerators / problem.masses.denominator).astype(np.float64)
+        moved = _centring(problem.float_points, masses, problem.float_weights, problem.offsets)
+        own = objects(map(Fraction, moved)) * problem.float_unit
+    anchors = objects(map(Fraction, np.where(theirs >= 0, values[theirs], 0))) * unit - own
+    grain = 1 << max(0, 50 - problem.float_unit.bit_length())
+    return Ratios(objects(math.floor(grain * value) for value in anchors), grain)
+
+
+def _centring(points: Floats, masses: Floats, weights: Floats, offsets: Tuples) -> Floats:
+    """Return what each row adds to a squared cost when every measure's mean moves to zero."""
+    means, sizes = np.add.reduceat(masses[:, None] * points, offsets[:-1]), np.diff(offsets)
+    overall, own = weights @ means, np.repeat(means, sizes, axis=0)
+    return np.repeat(weights, sizes) * ((overall - own) * (2 * points - own - overall)).sum(axis=1)
