@@ -1,6 +1,7 @@
 """Linear programs on any solver of CVXPY, and the way from their answers to a vertex."""
 
 import math
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ from ..prepared import Prepared
 from ._feasible import repair
 from ._run import Run
 from ._simplex import MasterSolution, SimplexMaster, TupleSet
+from ._transport import Plan, Transport, transport
 
 #: Solvers' tolerances are absolute, so they see a typical cost as this number.
-_TYPICAL_COST = 100.0
+TYPICAL_COST = 100.0
 
 
 class LinearSolution(NamedTuple):
@@ -50,6 +52,33 @@ def incidence(tuples: Tuples, rows: int) -> csc_array:
     return csc_array((np.ones(tuples.size), tuples.ravel(), starts), shape=(rows, len(tuples)))
 
 
+def solve_transport(
+    source_masses: Floats, target_masses: Floats, costs: Floats, solver: str | None, seconds: float
+) -> Transport | None:
+    """Solve a transportation problem on a CVXPY solver, or else by the network simplex method."""
+    if solver is None:
+        return transport(source_masses, target_masses, costs)
+    count = len(source_masses)
+    pairs = np.indices(costs.shape, np.int32).reshape(2, -1).T + np.array([0, count], np.int32)
+    wanted = np.concatenate([source_masses, target_masses]) * count
+    low, unit = costs.min(), (np.ptp(costs) or 1.0) / TYPICAL_COST
+    matrix = incidence(pairs, len(wanted))[:-1]  # the last row follows from the others
+    solved = solve_linear((costs.ravel() - low) / unit, matrix, wanted[:-1], solver, seconds)
+    if solved is None:
+        return None
+    used = np.flatnonzero(solved.values > 1e-13)
+    plan = Plan(*np.divmod(used, costs.shape[1]), solved.values[used] / count)
+    sources = solved.duals[:count] * unit + low
+    targets = (costs - sources[:, None]).min(axis=0)  # feasible, however inaccurate the solver
+    return Transport(plan, float(plan.masses @ costs.ravel()[used]), sources, targets)
+
+
+def cost_scale(prepared: Prepared, tuples: Tuples, masses: Floats) -> float:
+    """Return a coupling's cost, with negative tuple costs counted as positive."""
+    used = masses > 0
+    return float(np.abs(prepared.costs(tuples[used])) @ masses[used])
+
+
 def to_vertex(
     prepared: Prepared, tuples: Tuples, masses: Floats, seconds: float = math.inf
 ) -> tuple[Tuples, Floats]:
@@ -58,7 +87,7 @@ def to_vertex(
     If time runs out, the coupling comes back feasible, but no vertex.
     """
     tuples, masses = repair(prepared, tuples, masses)
-    master = SimplexMaster(prepared, float(np.abs(prepared.costs(tuples)) @ masses) / _TYPICAL_COST)
+    master = SimplexMaster(prepared, cost_scale(prepared, tuples, masses) / TYPICAL_COST)
     master.add(tuples)
     vertex = master.solve(seconds)
     return (tuples, masses) if vertex is None else repair(prepared, vertex.tuples, vertex.masses)
@@ -75,7 +104,7 @@ class CvxpyMaster:
         self.tuples: Tuples = np.empty((0, len(prepared.weights)), np.int32)
         self._costs: Floats = np.empty(0)
         self._known = TupleSet()
-        self._scale = (abs(scale) or 1.0) / _TYPICAL_COST
+        self._scale = (abs(scale) or 1.0) / TYPICAL_COST
         self._mass_scale = len(prepared.masses) / len(prepared.weights)
         # Every measure's rows have the same sum. Interior-point solvers need independent rows.
         heaviest = [rows.start + np.argmax(prepared.masses[rows]) for rows in prepared.slices]
@@ -107,9 +136,54 @@ class CvxpyMaster:
         return MasterSolution(tuples, masses, potentials)
 
 
-def new_master(run: Run) -> SimplexMaster | CvxpyMaster:
-    """Return an empty master: on the run's `solver`, or else on HiGHS with its basis kept."""
-    scale = float(np.abs(run.prepared.costs(run.tuples)) @ run.masses)
-    if run.options.solver is None:
-        return SimplexMaster(run.prepared, scale / _TYPICAL_COST)
-    return CvxpyMaster(run.prepared, scale, run.options.solver)
+class RescalingMaster:
+    """A `Master` on a solver of CVXPY, or else on HiGHS with its basis kept.
+
+    Solvers' tolerances are absolute, so it changes its unit of cost when the optimum turns out to
+    be far below the first guess.
+    """
+
+    def __init__(self, prepared: Prepared, scale: float, solver: str | None) -> None:
+        self.prepared, self._solver = prepared, solver
+        self._finest = 1e-12 * scale
+        self._start(scale)
+
+    def _start(self, scale: float) -> None:
+        self._scale = scale
+        self._master: SimplexMaster | CvxpyMaster = (
+            SimplexMaster(self.prepared, scale / TYPICAL_COST)
+            if self._solver is None
+            else CvxpyMaster(self.prepared, scale, self._solver)
+        )
+
+    @property
+    def tuples(self) -> Tuples:
+        """The columns."""
+        return self._master.tuples
+
+    def add(self, tuples: Tuples) -> int:
+        return self._master.add(tuples)
+
+    def remove(self, unwanted: np.ndarray) -> None:
+        """Delete the tuples that a mask over `self.tuples` marks."""
+        self._master.remove(unwanted)
+
+    def solve(self, seconds: float = math.inf) -> MasterSolution | None:
+        deadline = time.monotonic() + seconds
+        while (solution := self._master.solve(max(0.0, deadline - time.monotonic()))) is not None:
+            scale = cost_scale(self.prepared, solution.tuples, solution.masses)
+            if not self._finest < scale < self._scale / TYPICAL_COST:
+                break
+            tuples = self.tuples
+            self._start(scale)
+            self.add(tuples)
+        return solution
+
+
+def new_master(run: Run) -> RescalingMaster:
+    """Return an empty master on the run's `solver`."""
+    scale = cost_scale(run.prepared, run.tuples, run.masses)
+    # A cost of one's own can be zero on a coupling that is far from optimal.
+    if run.prepared.own_cost and math.isfinite(run.lower):
+        scale = max(scale, -run.lower)
+    return RescalingMaster(run.prepared, scale, run.options.solver)

@@ -38,7 +38,7 @@ _LINEAR: dict[str, _Settings] = {
 #: Solvers of integer programs stop at a gap of about 1e-4 unless they are told otherwise.
 _INTEGER: dict[str, _Settings] = {
     "HIGHS": _FEASIBILITY | _HIGHS_GAPS,
-    "SCIPY": {"scipy_options": {"method": "highs", "mip_rel_gap": 0.0}},
+    "SCIPY": {"scipy_options": {"method": "highs", **_HIGHS_GAPS}},
     "GUROBI": _LINEAR["GUROBI"] | {"MIPGap": 0.0, "MIPGapAbs": 0.0, "IntFeasTol": 1e-9},
     "CPLEX": {"cplex_params": {"mip.tolerances.mipgap": 0.0, "mip.tolerances.absmipgap": 0.0}},
     "MOSEK": {"mosek_params": {"MSK_DPAR_MIO_TOL_REL_GAP": 0.0}},

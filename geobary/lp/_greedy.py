@@ -1,0 +1,77 @@
+"""The greedy vertex: Algorithm 3 of Borgwardt and Patterson's column generation paper."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Tuples
+from ..couplings import north_west
+from ..errors import InputError
+from ..prepared import Prepared
+from ..problem import Problem
+from ..result import Result
+from ._choice import start_run
+from ._cvxpy import solve_transport
+from ._feasible import repair
+from ._options import Callback
+from ._run import Run
+
+#: The bound may transport between this many pairs of atoms. Each problem counts as some more.
+_BOUND_BUDGET, _OVERHEAD = 1_000_000, 2_000
+
+
+def greedy_coupling(prepared: Prepared) -> tuple[Tuples, Floats]:
+    """Give each measure's first unsupplied atoms as much mass as all of them can take."""
+    steps, masses = north_west([prepared.masses[rows] for rows in prepared.slices])
+    return repair(prepared, steps + prepared.offsets[:-1], masses)
+
+
+def _bound_by_pairs(run: Run) -> None:
+    """Add up the potentials of pairs of measures, heaviest first, while the budget lasts."""
+    prepared, weights, budget = run.prepared, run.prepared.weights, _BOUND_BUDGET
+    potentials, factor = np.zeros(len(prepared.masses)), prepared.metric.pair_factor(weights)
+    for i, j in combinations(np.argsort(-weights, kind="stable").tolist(), 2):
+        one, other = prepared.slices[i], prepared.slices[j]
+        budget -= prepared.sizes[i] * prepared.sizes[j] + _OVERHEAD
+        if budget < 0 or not run.remaining:
+            break
+        costs = prepared.metric.pairwise(prepared.points[one], prepared.points[other])
+        masses = prepared.masses[one], prepared.masses[other]
+        solved = solve_transport(*masses, costs, run.options.solver, run.remaining)
+        if solved is not None:
+            potentials[one] += factor * weights[i] * weights[j] * solved.source_potentials
+            potentials[other] += factor * weights[i] * weights[j] * solved.target_potentials
+    run.offer_potentials(potentials, 0.0)
+
+
+def greedy_vertex(
+    problem: Problem,
+    *,
+    exact: bool = False,
+    tol: float = 1e-9,
+    time_limit: float | None = None,
+    init: Any = None,
+    solver: str | None = None,
+    progress: bool = False,
+    callback: Callback | None = None,
+) -> Result:
+    """Return the vertex of the north-west corner rule, which takes atoms in their given order.
+
+    It ignores the costs, so its status is "approximate". Repeated atoms count where they first
+    stand. The lower bound comes from transport between pairs of measures, for as many pairs as
+    are cheap, on `solver` if one is named. It supports neither `exact` nor `init`.
+
+    >>> greedy_vertex(Problem([[0, 4], [8, 2]])).coupling.tuples.tolist()
+    [[0, 0], [1, 1]]
+    """
+    if exact or init is not None:
+        option = "exact=True" if exact else "init"
+        raise InputError(f'the greedy vertex does not support {option}; use method="n-col"')
+    run = start_run(Prepared(problem), locals(), "greedy-vertex")
+    run.upper = np.inf  # the history should show this coupling, even if the run knows a better one
+    run.offer_coupling(*greedy_coupling(run.prepared))
+    with run:
+        _bound_by_pairs(run)
+        run.end_round()
+    return run.approximate_result(run.tuples, run.masses)

@@ -1,0 +1,191 @@
+"""SEP by the tailored branch and bound of Borgwardt and Patterson, on Gen-LP."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..prepared import Prepared
+from ..problem import Problem
+from ._base import Oracle, Pricer, Pricing, Request, require_barycenter
+from ._cvxpy import check_solver
+from ._limits import choose
+from ._program import INTEGER_TOLERANCE, MAX_VARIABLES, ProgramPricer, check_program_size
+from ._relaxation import CvxpyRelaxation, HighsRelaxation, Relaxed
+
+
+def _index_order(relaxed: Relaxed) -> Floats:
+    return np.zeros(len(relaxed.choice))
+
+
+def _closest_to_integer(relaxed: Relaxed) -> Floats:
+    distances = np.minimum(relaxed.choice, 1 - relaxed.choice)
+    return np.where(relaxed.fractional, np.round(distances / INTEGER_TOLERANCE), np.inf)
+
+
+def _most_repeated(relaxed: Relaxed) -> Floats:
+    labels = relaxed.repeats()
+    scores = np.zeros(len(relaxed.choice))
+    scores[relaxed.fractional] = -np.bincount(labels)[labels]
+    return scores
+
+
+#: Each rule scores the z. The search branches on the first free one of least score.
+RULES: dict[str, Callable[[Relaxed], Floats]] = {
+    "index-order": _index_order,
+    "closest-to-integer": _closest_to_integer,
+    "most-repeated": _most_repeated,
+}
+
+
+@dataclass
+class Tally:
+    """What the searches of one oracle have met. `BranchAndBoundOracle` describes the fields."""
+
+    nodes: int = 0
+    total_nodes: int = 0
+    fractionality: float = 0.0
+    distinct_fractions: int = 0
+
+
+class BranchAndBoundPricer(ProgramPricer):
+    """A depth-first search. A node is the set of atoms that are still allowed."""
+
+    def __init__(
+        self,
+        prepared: Prepared,
+        max_variables: int,
+        solver: str | None,
+        *,
+        rule: str = "most-repeated",
+        presort: bool = True,
+        tally: Tally | None = None,
+    ) -> None:
+        super().__init__(prepared, max_variables)
+        self.relaxation = (
+            CvxpyRelaxation(self.program, solver) if solver else HighsRelaxation(self.program)
+        )
+        self._rule, self._tally = RULES[rule], tally or Tally()
+        sizes = np.diff(prepared.offsets)[prepared.owner]
+        self._order: Ints = np.argsort(sizes, kind="stable") if presort else np.arange(len(sizes))
+
+    def price(self, potentials: Floats, request: Request) -> Pricing:
+        prepared, program, tally = self.prepared, self.program, self._tally
+        objective = program.objective(potentials)
+        best = program.rounded(-objective.linear)
+        least = bound = float(prepared.reduced_costs(best, potentials)[0])
+        tally.nodes, tally.fractionality, tally.distinct_fractions = 0, 0.0, 0
+        stack = [(np.ones(len(potentials), bool), -math.inf)]
+        while stack:
+            allowed, inherited = stack.pop()
+            if inherited >= least - request.accuracy:
+                bound = min(bound, inherited)
+                continue
+            # A single tuple needs no LP, and its own reduced cost is its bound.
+            relaxed: Relaxed | None = Relaxed(allowed.astype(np.float64), math.inf)
+            if allowed.sum() > len(prepared.weights):
+                seconds = request.deadline - time.monotonic()
+                relaxed = (
+                    self.relaxation.solve(objective, allowed, seconds) if seconds > 0 else None
+                )
+            if relaxed is None:
+                return Pricing(min(bound, least, inherited, *(low for _, low in stack)), best)
+            self._count(relaxed)
+            candidate = program.rounded(relaxed.choice)
+            value = float(prepared.reduced_costs(candidate, potentials)[0])
+            if value < least:
+                best, least = candidate, value
+            if relaxed.bound >= least - request.accuracy:
+                bound = min(bound, relaxed.bound)
+            else:
+                stack += [(child, relaxed.bound) for child in self._children(allowed, relaxed)]
+        return Pricing(min(bound, least), best)
+
+    def _count(self, relaxed: Relaxed) -> None:
+        tally = self._tally
+        if not tally.nodes:
+            tally.fractionality = float(relaxed.fractional.mean())
+            tally.distinct_fractions = len(np.unique(relaxed.repeats()))
+        tally.nodes += 1
+        tally.total_nodes += 1
+
+    def _children(self, allowed: np.ndarray, relaxed: Relaxed) -> tuple[np.ndarray, np.ndarray]:
+        """Split a node into z = 0 and z = 1 for the atom that the rule picks."""
+        prepared = self.prepared
+        free = allowed & (np.bincount(prepared.owner, allowed) > 1)[prepared.owner]
+        # Rounding can leave an integral node unproven. Fixing its own atoms ends that soonest.
+        scores = self._rule(relaxed) if relaxed.fractional.any() else -relaxed.choice
+        candidates = self._order[free[self._order]]
+        row = candidates[np.argmin(scores[candidates])]
+        without, only = allowed.copy(), allowed.copy()
+        only[prepared.slices[prepared.owner[row]]] = False
+        without[row], only[row] = False, True
+        return without, only
+
+
+class BranchAndBoundOracle(Oracle):
+    """Solves Gen-MIP by a branch and bound of its own, for barycenters in any dimension.
+
+    It follows Borgwardt and Patterson, *An Integer Program for Pricing Support Points of Exact
+    Barycenters*. Each node solves Gen-LP, and is pruned only by a bound that is recomputed from
+    the duals, so a solver's tolerances can't hide a tuple.
+
+    Args:
+        rule: What to branch on: "index-order", "closest-to-integer" or "most-repeated".
+        presort: Take the measures with the fewest atoms first.
+        solver: A CVXPY solver for the nodes. By default HiGHS runs with its basis kept.
+        max_variables: A larger program raises `TooLargeError`.
+
+    >>> search = BranchAndBoundOracle(Problem([[0, 4], [2, 8]]))
+    >>> search.separate([[0, 5], [0, 0]]).indices, search.nodes > 0
+    ((1, 0), True)
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        rule: str = "most-repeated",
+        presort: bool = True,
+        solver: str | None = None,
+        max_variables: int = MAX_VARIABLES,
+    ) -> None:
+        super().__init__(problem)
+        require_barycenter(problem, "BranchAndBoundOracle")
+        self._rule, self._presort = choose(rule, RULES, "rule"), presort
+        check_program_size(Prepared(problem), max_variables)
+        self._solver = None if solver is None else check_solver(solver)
+        self._max_variables, self._tally = max_variables, Tally()
+
+    @property
+    def nodes(self) -> int:
+        """The number of nodes that the last search solved."""
+        return self._tally.nodes
+
+    @property
+    def total_nodes(self) -> int:
+        """The number of nodes in all searches so far, those of a loop included."""
+        return self._tally.total_nodes
+
+    @property
+    def fractionality(self) -> float:
+        """The share of the z that were fractional at the root of the last search."""
+        return self._tally.fractionality
+
+    @property
+    def distinct_fractions(self) -> int:
+        """The number of different values among those fractional z."""
+        return self._tally.distinct_fractions
+
+    def _pricer(self, prepared: Prepared) -> Pricer:
+        return BranchAndBoundPricer(
+            prepared,
+            self._max_variables,
+            self._solver,
+            rule=self._rule,
+            presort=self._presort,
+            tally=self._tally,
+        )
