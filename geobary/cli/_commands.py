@@ -1,0 +1,170 @@
+"""What each command does. Each returns its exit code."""
+
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, warn
+from ..files import load
+from ..files._read import Reading
+from ..files._sources import expand, suffix
+from ..metrics import metric_named
+from ..problem import Problem
+from ..result import Result
+from ._demo import nested_ellipses
+from ._inputs import describe, read_candidate, settings_of, split_weights
+from ._outputs import check_outputs, write_picture, write_results
+from ._summary import Fields, audit_fields, audit_summary, result_fields, result_summary
+from ._terminal import say, say_fields, say_json
+
+
+def _solve(arguments: Namespace) -> int:
+    quadratic = metric_named(arguments.metric).quadratic
+    if quadratic != (arguments.command == "barycenter"):
+        other = "barycenter" if quadratic else "median"
+        raise InputError(f"--metric {arguments.metric} belongs to the command `geobary {other}`")
+    problem, options, axes = _set_up(arguments)
+    return _solve_and_deliver(arguments, problem, options, axes)
+
+
+def _demo(arguments: Namespace) -> int:
+    check_outputs(arguments.output, arguments.plot, [])
+    problem = Problem(nested_ellipses())
+    atoms = sum(map(len, problem.measures))
+    _note(
+        arguments, f"Made {len(problem.measures)} images of nested ellipses, with {atoms:,} atoms"
+    )
+    options = {"exact": arguments.exact, "progress": _wants_progress(arguments)}
+    return _solve_and_deliver(arguments, problem, options, [])
+
+
+def _audit(arguments: Namespace) -> int:
+    from ..auditing import audit
+
+    problem, options, axes = _set_up(arguments, arguments.candidate)
+    columns = (arguments.candidate_coords, arguments.candidate_mass)
+    candidate = read_candidate(arguments.candidate, "--candidate", settings_of(arguments), *columns)
+    _note(arguments, f"Read a candidate of {len(candidate):,} atoms from {arguments.candidate}")
+    found, seconds = _timed(lambda: audit(problem, candidate, **options))
+    summary = result_summary(found.best, seconds) | audit_summary(found)
+    fields = result_fields(summary) + audit_fields(summary)
+    return _deliver(arguments, found.best, summary, fields, axes)
+
+
+def _verify(arguments: Namespace) -> int:
+    from ..certificate import verify
+
+    result = load(arguments.result)
+    verdict, _ = _timed(lambda: verify(result))
+    bounds = {"lower_bound": verdict.lower_bound, "upper_bound": verdict.upper_bound}
+    shown = {name: None if bound is None else float(bound) for name, bound in bounds.items()}
+    if arguments.json:
+        say_json({"ok": verdict.ok, **shown, "reason": verdict.reason})
+    else:
+        say(f"{'Verified' if verdict.ok else 'Rejected'}: {verdict.reason}")
+        if verdict.ok:
+            say_fields((name.replace("_", " "), repr(bound)) for name, bound in shown.items())
+    return 0 if verdict.ok else 1
+
+
+def _plot(arguments: Namespace) -> int:
+    first, *others = arguments.inputs
+    saved = suffix(first) == ".json" and not others
+    path = arguments.plot or (f"{Path(first).stem}.png" if saved else "geobary-plot.png")
+    check_outputs([], path, [*arguments.inputs, *expand(arguments.inputs)])
+    if saved:
+        write_picture(load(first), path)
+    else:
+        reading = _read(arguments)
+        write_picture(Problem(reading.measures), path, reading.axes)
+    say(f"Wrote {path}")
+    return 0
+
+
+def _set_up(arguments: Namespace, *more_inputs: str) -> tuple[Problem, dict[str, Any], list[str]]:
+    """Check the flags, then read. Return the problem, the options and the names of the axes."""
+    from ..lp._options import Options
+    from ..methods import method_named
+
+    method_named(arguments.method)
+    options = {name: getattr(arguments, name) for name in ("exact", "tol", "time_limit", "solver")}
+    Options(**options)
+    inputs = [*arguments.inputs, *more_inputs, *([arguments.init] if arguments.init else [])]
+    check_outputs(arguments.output, arguments.plot, [*inputs, *expand(inputs)])
+    reading = _read(arguments)
+    if len(reading.measures) == 1:
+        warn("there is only one measure; give more files, or name a column with --group")
+    problem = Problem(reading.measures, split_weights(arguments.weights), metric=arguments.metric)
+    if arguments.init:
+        options["init"] = read_candidate(arguments.init, "--init", settings_of(arguments))
+    options |= {"method": arguments.method, "progress": _wants_progress(arguments)}
+    return problem, options, reading.axes
+
+
+def _read(arguments: Namespace) -> Reading:
+    reading = Reading(arguments.inputs, settings_of(arguments))
+    for line in describe(reading):
+        _note(arguments, line)
+    return reading
+
+
+def _wants_progress(arguments: Namespace) -> bool:
+    return sys.stderr.isatty() if arguments.progress is None else bool(arguments.progress)
+
+
+def _note(arguments: Namespace, text: str) -> None:
+    say(text, sys.stderr if getattr(arguments, "json", False) else sys.stdout)
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    began = time.monotonic()
+    with redirect_stdout(sys.stderr):  # a solver's chatter is no part of the report
+        return work(), time.monotonic() - began
+
+
+def _solve_and_deliver(
+    arguments: Namespace, problem: Problem, options: dict[str, Any], axes: Sequence[str]
+) -> int:
+    from ..methods import solve
+
+    result, seconds = _timed(lambda: solve(problem, **options))
+    summary = result_summary(result, seconds)
+    return _deliver(arguments, result, summary, result_fields(summary), axes)
+
+
+def _deliver(
+    arguments: Namespace,
+    result: Result,
+    summary: dict[str, Any],
+    fields: Fields,
+    axes: Sequence[str],
+) -> int:
+    """Save first and draw last, so that a closed pipe or a full disk loses the least."""
+    errors = write_results(result, arguments.output)
+    try:
+        if arguments.json:
+            say_json(summary)
+        else:
+            say_fields(fields)
+    finally:
+        if arguments.plot:
+            write_picture(result, arguments.plot, axes)
+    if errors:
+        raise errors[0]
+    for path in [*arguments.output, *([arguments.plot] if arguments.plot else [])]:
+        _note(arguments, f"Wrote {path}")
+    return 0
+
+
+COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    "barycenter": _solve,
+    "median": _solve,
+    "audit": _audit,
+    "verify": _verify,
+    "plot": _plot,
+    "demo": _demo,
+}

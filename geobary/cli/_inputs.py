@@ -1,0 +1,86 @@
+"""From the command's flags to measures, weights and candidates."""
+
+import re
+from argparse import Namespace
+from dataclasses import fields, replace
+
+from ..errors import InputError
+from ..files import load
+from ..files._printable import counted, some
+from ..files._read import Reading
+from ..files._settings import Settings
+from ..files._sources import suffix
+from ..measure import Measure
+from ..result import Result
+
+
+def settings_of(arguments: Namespace) -> Settings:
+    """Return what the flags say about reading."""
+    return Settings(**{field.name: getattr(arguments, field.name) for field in fields(Settings)})
+
+
+def describe(reading: Reading) -> list[str]:
+    """Say what was read, so that a wrong guess shows before the solve."""
+    measures, files = reading.measures, reading.files
+    source = files[0] if len(files) == 1 else counted(len(files), "file")
+    lines = [
+        f"Read {counted(len(measures), 'measure')} with {counted(sum(map(len, measures)), 'atom')} "
+        f"in dimension {measures[0].dimension} from {source}",
+        f"  measures: {some([measure.name or '' for measure in measures], 8)}",
+    ]
+    return lines + [f"  {note}" for note in list(reading.notes)[:8]]
+
+
+def split_weights(text: str | None) -> list[str] | None:
+    """Return the weights as text, so that 0.3 and 1/3 stay exact.
+
+    >>> split_weights("1/3, 0.5"), split_weights("0,3;0,7")
+    (['1/3', '0.5'], ['0.3', '0.7'])
+    """
+    if text is None:
+        return None
+    if ";" in text:
+        return text.replace(",", ".").split(";")
+    return re.split(r"\s*,\s*|\s+", text.strip("[]() "))
+
+
+def read_candidate(
+    path: str, flag: str, settings: Settings, coords: str | None = None, mass: str | None = None
+) -> Measure:
+    """Return the one measure in a file, or that of a saved result.
+
+    Its columns may be those of the inputs, or the x, y, mass that `-o` writes.
+    """
+    if suffix(path) == ".json":
+        return _measure_of(load(path))
+    own = Settings(coords=coords, mass=mass, invert=settings.invert)
+    attempts = [own]
+    if coords is None and mass is None:
+        like_inputs = replace(settings, group=None, sheet=None)
+        attempts = [like_inputs, replace(like_inputs, mass=None), own]
+        # Names that the file lacks fail, but positions would quietly pick the wrong columns.
+        if re.search(r"(^|,) *([0-9]+|none) *(,|$)", f"{settings.coords},{settings.mass or ''}"):
+            attempts = [own, like_inputs]
+    errors = {}
+    for attempt in attempts:
+        try:
+            measures = Reading(path, attempt).measures
+        except InputError as error:
+            errors[attempt] = str(error)
+            continue
+        if len(measures) != 1:
+            raise InputError(f"{flag} takes one measure, but {path} holds {len(measures)}")
+        return measures[0]
+    raise InputError(f"{flag}: {_for_candidate(errors[own], flag)}")
+
+
+def _for_candidate(message: str, flag: str) -> str:
+    """The inputs' flags would not help with this file."""
+    if flag == "--candidate":
+        return re.sub("--(mass|coords)", r"--candidate-\1", message)
+    return re.sub(r"; use --(mass|group).*", "; give it the header x,y[,z][,mass]", message)
+
+
+def _measure_of(result: Result) -> Measure:
+    solution = result.exact or result
+    return Measure(solution.points, solution.masses)

@@ -1,0 +1,71 @@
+"""What the commands report, as JSON for programs and as named lines for people."""
+
+from typing import Any
+
+from ..files._printable import counted
+from ..rationals import fraction_text, to_fraction
+from ..result import Result
+
+Fields = list[tuple[str, str]]
+
+
+def result_summary(result: Result, seconds: float) -> dict[str, Any]:
+    """The keys of `--json`."""
+    problem = result.problem
+    return {
+        "status": result.status,
+        "cost": result.cost,
+        "lower_bound": result.lower_bound,
+        "gap": result.gap,
+        "exact_cost": fraction_text(to_fraction(result.exact.cost)) if result.exact else None,
+        "points": len(result.points),
+        "measures": len(problem.measures),
+        "atoms": sum(map(len, problem.measures)),
+        "dimension": problem.dimension,
+        "metric": problem.metric,
+        "method": result.method,
+        "seconds": round(seconds, 3),
+    }
+
+
+def result_fields(summary: dict[str, Any]) -> Fields:
+    """The same, for people."""
+    exact = summary["exact_cost"]
+    meaning = {
+        "optimal": "proved in exact arithmetic" if exact else "proved by the lower bound",
+        "limit": "the best result so far",
+        "approximate": "this method promises no optimum",
+    }
+    fields = [
+        ("status", f"{summary['status']} ({meaning[summary['status']]})"),
+        ("cost", f"{summary['cost']:.15g}"),
+        ("lower bound", f"{summary['lower_bound']:.15g}"),
+        ("proven gap", f"{summary['gap']:.2g}"),
+    ]
+    if exact:
+        long = f"a fraction of {counted(len(exact), 'character')}, given by --json and -o"
+        fields.append(("exact cost", exact if len(exact) <= 200 else long))
+    size = f"{summary['points']:,}"
+    return [*fields, ("points", size), ("time", f"{summary['seconds']:.2f} s, {summary['method']}")]
+
+
+def audit_summary(audit: Any) -> dict[str, Any]:
+    """The keys that `audit --json` adds."""
+    return {
+        "candidate_cost": float(audit.cost),
+        "excess": float(audit.excess),
+        "excess_bounds": [float(bound) for bound in audit.excess_bounds],
+    }
+
+
+def audit_fields(summary: dict[str, Any]) -> Fields:
+    """The candidate's lines, which follow those of the best result."""
+    low, high = summary["excess_bounds"]
+    share = f" ({100 * summary['excess'] / summary['cost']:.3g}%)" if summary["cost"] else ""
+    fields = [
+        ("candidate", f"costs {summary['candidate_cost']:.15g}"),
+        ("excess", f"{summary['excess']:.6g}{share} over the cost above"),
+    ]
+    if summary["status"] != "optimal":
+        fields.append(("", f"between {low:.6g} and {high:.6g} over the optimum"))
+    return fields

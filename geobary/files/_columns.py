@@ -1,0 +1,200 @@
+"""Which columns hold the groups, the coordinates and the masses."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from ..errors import InputError, warn
+from ._cells import (
+    GROUP_NAMES,
+    LATITUDES,
+    LONGITUDES,
+    MASS_NAMES,
+    NUMBERED,
+    bare,
+    folded,
+    is_value,
+)
+from ._printable import some
+from ._settings import Settings, listed, option
+from ._table import SAMPLE, Table
+
+_LIKE_MASS = {"w", "m", "p", "n", "weight", "weights", "count", "counts", "freq", "frequency"}
+_LIKE_MASS |= {"prob", "probability", "density", "intensity", "population"}
+_ROW_NUMBERS = {"", "#", "id", "index", "row", "no", "unnamed: 0"}
+
+
+class Roles(NamedTuple):
+    """Column indices. `mass` has at most one."""
+
+    group: list[int]
+    coords: list[int]
+    mass: list[int]
+
+
+def choose_columns(table: Table, settings: Settings, alone: bool) -> Roles:
+    """Follow the settings, then the usual names. Where that leaves doubt, ask.
+
+    A table that is not `alone` is expected to hold one measure.
+    """
+    group, coords, mass = given_roles(table, settings)
+    free = [i for i in range(table.width) if i not in group + coords + mass]
+    if settings.group is None:
+        group = _named(table, free, GROUP_NAMES[:2]) or _named(table, free, GROUP_NAMES)
+    if settings.mass is None:
+        mass = _named(table, free, MASS_NAMES)
+    free = [i for i in free if i not in group + mass and not _numbers_rows(table, i)]
+    mass_is_open = settings.mass is None and not mass
+    named = coords or _named_coordinates(table, free)
+    numeric = [i for i in free if i not in named and _is_numeric(table, i)]
+    may_group = alone and settings.group is None and not group
+    if may_group:
+        _ask_for_group(table, [i for i in free if i not in named and i not in numeric])
+    if not coords:
+        coords = _coordinates(table, named, numeric, mass_is_open, may_group)
+    elif mass_is_open:
+        _note_unused_mass(table, numeric)
+    return Roles(group, coords, mass)
+
+
+def given_roles(table: Table, settings: Settings) -> Roles:
+    """Return the columns that the settings name."""
+    choices = (settings.group, settings.coords, settings.mass)
+    roles = Roles(*([_find(table, name) for name in listed(c, table.names)] for c in choices))
+    _check_choices(table, settings, roles)
+    return roles
+
+
+def _find(table: Table, name: str) -> int:
+    spellings: tuple[Callable[[str], str], ...] = (str, folded, bare)
+    for spell in spellings:
+        matches = [i for i, other in enumerate(table.names) if spell(other) == spell(name) != ""]
+        if matches:
+            return _only(table, matches)[0]
+    if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= table.width:
+        return int(name) - 1
+    known = f"its columns are {some(table.names, 30)}"
+    if not table.named:
+        known = f"it has no header, so give a position from 1 to {table.width}"
+    raise InputError(f"{table.place} has no column {name!r}; {known}")
+
+
+def _only(table: Table, matches: list[int]) -> list[int]:
+    if len(matches) > 1:
+        raise InputError(
+            f"{table.place}: columns {matches[0] + 1} and {matches[1] + 1} are both called "
+            f"{table.names[matches[0]]!r}; rename one, or choose by position with --coords, "
+            "--mass and --group"
+        )
+    return matches
+
+
+def _check_choices(table: Table, settings: Settings, roles: Roles) -> None:
+    if len(roles.mass) > 1:
+        raise InputError(f"mass takes one column, not {len(roles.mass)}")
+    if settings.coords is not None and not roles.coords:
+        raise InputError("coords needs at least one column")
+    used = roles.group + roles.coords + roles.mass
+    for index in used:
+        if used.count(index) > 1:
+            raise InputError(f"{table.place}: column {table.title(index)!r} is chosen twice")
+
+
+def _named(table: Table, free: list[int], names: Sequence[str]) -> list[int]:
+    return _only(table, [i for i in free if bare(table.names[i]) in names])
+
+
+def _named_coordinates(table: Table, free: list[int]) -> list[int]:
+    axes = [index for name in "xyz" for index in _named(table, free, [name])]
+    matches = {i: NUMBERED.fullmatch(bare(table.names[i])) for i in free}
+    numbered = sorted((int(match[1]), i) for i, match in matches.items() if match)
+    on_map = _named(table, free, LONGITUDES) + _named(table, free, LATITUDES)
+    return axes or [i for _, i in numbered] or (on_map if len(on_map) == 2 else [])
+
+
+def _is_numeric(table: Table, index: int) -> bool:
+    """Whether most cells are meant as numbers. The rest are reported when they are read."""
+    filled = [cell for cell in table.column(index) if cell != ""][:SAMPLE]
+    dates = all(
+        isinstance(c, str) and c.count("-") + c.count("/") + c.count(":") > 1 for c in filled
+    )
+    return not dates and 2 * sum(map(is_value, filled)) >= len(filled)
+
+
+def _numbers_rows(table: Table, index: int) -> bool:
+    """Whether the column is an index, as pandas, R and databases add."""
+    name = folded(table.names[index])
+    if not table.named or name not in _ROW_NUMBERS or (not name and index):
+        return False
+    cells = [str(cell) for cell in table.column(index, SAMPLE)]
+    return all(map(str.isdigit, cells)) and (not name or len(set(cells)) == len(cells))
+
+
+def _repeats(table: Table, index: int) -> bool:
+    return 1 < len(set(table.column(index)) - {""}) < len(table.rows)
+
+
+def _titles(table: Table, columns: Sequence[int]) -> list[str]:
+    return [table.title(index) for index in columns]
+
+
+def _ask_for_group(table: Table, columns: list[int]) -> None:
+    titles = _titles(table, [index for index in columns if _repeats(table, index)])
+    if titles:
+        raise InputError(
+            f"{table.place} has no column called 'measure', but the labels in column "
+            f"{some(titles)} repeat; use {option('group', titles[0])} if they tell the measures "
+            f"apart, or {option('group', 'none')} for a single measure"
+        )
+
+
+def _coordinates(
+    table: Table, named: list[int], others: list[int], mass_is_open: bool, may_group: bool
+) -> list[int]:
+    """Decide about the numeric columns that no name or option explains."""
+    columns = named + others
+    if not columns:
+        raise InputError(
+            f"{table.place} has no column of numbers left for the coordinates; "
+            f"name them, as in {option('coords', 'x,y')}"
+        )
+    like_mass = [i for i in others if bare(table.names[i]) in _LIKE_MASS]
+    unexplained = others and (named or len(others) > 2 or (like_mass and len(others) == 2))
+    if unexplained and mass_is_open:
+        suspect = table.title((like_mass or others)[-1])
+        grouping = "; if a column tells the measures apart, add --group" if may_group else ""
+        raise InputError(
+            f"{table.place}: column {suspect} could be a mass or a coordinate; use "
+            f"{option('mass', suspect)}, or list the coordinates, as in "
+            f"{option('coords', ','.join(_titles(table, columns[:30])))}{grouping}"
+        )
+    if len(named) > 1 and others:
+        warn(
+            f"{table.place}: the numbers in column {some(_titles(table, others))} are not used; "
+            "--coords (coords=) and --group (group=) choose columns"
+        )
+        return named
+    if named and others:
+        raise InputError(
+            f"{table.place}: column {some(_titles(table, others))} may or may not be a coordinate; "
+            f"list them, as in {option('coords', ','.join(_titles(table, columns[:30])))}"
+        )
+    return columns
+
+
+def _note_unused_mass(table: Table, numeric: list[int]) -> None:
+    for index in numeric:
+        if bare(table.names[index]) in _LIKE_MASS:
+            table.notes.append(f"--mass {table.title(index)} would use that column")
+
+
+def describe_columns(table: Table, roles: Roles) -> str:
+    """Say which columns were used, and for what."""
+    used = roles.group + roles.coords + roles.mass
+    unused = [
+        i for i in range(table.width) if i not in used and any(c != "" for c in table.column(i))
+    ]
+    parts = {"group": roles.group, "coordinates": roles.coords, "mass": roles.mass}
+    said = [f"{role} {some(_titles(table, part))}" for role, part in parts.items() if part]
+    said += [] if roles.mass else ["equal masses"]
+    said += [f"not used {some(_titles(table, unused))}"] if unused else []
+    return "columns: " + "; ".join(said)

@@ -1,0 +1,76 @@
+"""From the rows of a table to its measures."""
+
+import re
+import unicodedata
+from collections import defaultdict
+
+from ..errors import InputError, warn
+from ..measure import Measure
+from ._cells import Cell, folded
+from ._columns import Roles
+from ._numbers import check_coordinates, check_masses, read_numbers
+from ._table import Table
+
+
+def table_measures(
+    table: Table, roles: Roles, decimal: str | None, name: str | None, alone: bool
+) -> list[Measure]:
+    """Return one measure for each group, in the order of their first rows."""
+    values = read_numbers(table, roles.coords + roles.mass, decimal)
+    points = values[:, : len(roles.coords)]
+    check_coordinates(table, roles.coords, points)
+    if roles.mass:
+        check_masses(table, roles.mass[0], values[:, -1])
+    measures = []
+    for labels, rows in _groups(table, roles.group).items():
+        parts = [*([name] if name and not (alone and labels) else []), *labels]
+        masses = values[rows, -1] if roles.mass else None
+        measures.append(located(table.place, points[rows], masses, " ".join(parts) or None))
+    return measures
+
+
+def located(place: str, points: object, masses: object, name: str | None) -> Measure:
+    """Make a measure, whose errors say where it is from."""
+    try:
+        return Measure(points, masses, name=name)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _groups(table: Table, columns: list[int]) -> dict[tuple[str, ...], list[int]]:
+    if not columns:
+        return {(): list(range(len(table.rows)))}
+    groups = defaultdict(list)
+    for row, labels in enumerate(zip(*(_labels(table, i) for i in columns), strict=True)):
+        groups[labels].append(row)
+    return groups
+
+
+def _labels(table: Table, column: int) -> list[str]:
+    labels = [_label(cell) for cell in table.column(column)]
+    if "" in labels:
+        raise InputError(
+            f"{table.at(table.rows[labels.index('')], column)}: the label is missing; "
+            "every row must name its measure"
+        )
+    seen: dict[str, str] = {}
+    for label in dict.fromkeys(labels):
+        other = seen.setdefault(_essence(label), label)
+        if other != label:
+            warn(
+                f"{table.at(table.rows[labels.index(label)], column)}: {label!r} and {other!r} "
+                "are read as different measures; spell them alike if they are one"
+            )
+            break
+    return labels
+
+
+def _label(cell: Cell) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return unicodedata.normalize("NFC", str(cell))
+
+
+def _essence(label: str) -> str:
+    """What is left of a label without the usual slips of typing."""
+    return re.sub(r"(?<=[0-9])[.,]0+$", "", folded(label)).strip(" .#'\"")

@@ -1,0 +1,194 @@
+"""Read measures from tables, workbooks, arrays and images."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..measure import Measure
+from ..problem import MAX_ATOMS
+from . import _arrays, _images
+from ._cells import folded
+from ._columns import choose_columns, describe_columns
+from ._groups import table_measures
+from ._printable import some
+from ._settings import MAX_BYTES, Choice, Settings, check_size, listed
+from ._sheets import frame_table, workbook_tables
+from ._sources import expand, is_frame, read_bytes, suffix
+from ._table import Table
+from ._text import text_table
+
+_REFUSED = {
+    (".xls", ".xlsb", ".ods", ".numbers"): "save it as .xlsx or .csv",
+    (".pkl", ".pickle", ".pt", ".joblib"): "pickles are never loaded; use numpy.savez or CSV",
+    (".json", ".geojson"): "a saved result is for `geobary plot`, `geobary verify` and load()",
+    (".gz", ".bz2", ".xz", ".zip"): "unpack it first",
+    (".parquet", ".feather", ".h5", ".mat"): "load it in Python, or save it as .csv",
+}
+
+
+def read_measures(
+    source: Any,
+    *,
+    group: Choice = None,
+    coords: Choice = None,
+    mass: Choice = None,
+    invert: bool = False,
+    sheet: Choice = None,
+    header: bool | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> list[Measure]:
+    """Read measures from text tables, .xlsx workbooks, .npy and .npz arrays, or images.
+
+    A table with the columns `measure,x,y[,z][,mass]` needs no options. Without a group column,
+    each file is one measure. Decimals and fractions such as 1/3 keep their exact value.
+    Ambiguous input raises an `InputError` that names the option which settles it.
+
+    Args:
+        source: A path, a folder, a pattern such as "*.csv", a pandas DataFrame, or a list of them.
+        group: The columns whose values tell the measures apart, or "none". Columns go by name or
+            by position from 1, in a list or as text with commas.
+        coords: The columns of the coordinates.
+        mass: The column of the masses, or "none" for equal masses.
+        invert: Make the dark pixels of images heavy.
+        sheet: The sheets of a workbook to read.
+        header: Whether a first row of numbers holds the column names.
+        separator, decimal, encoding: For text whose format can't be told from its content.
+
+    >>> import pandas
+    >>> read_measures(pandas.DataFrame({"measure": ["a", "a", "b"], "x": [0, "1/3", 2]}))
+    [<Measure 'a': 2 atoms in dimension 1>, <Measure 'b': 1 atoms in dimension 1>]
+    """
+    options = {name: value for name, value in locals().items() if name != "source"}
+    return Reading(source, Settings(**options)).measures
+
+
+class Reading:
+    """Reads a source, and keeps what the command line reports about it.
+
+    Attributes:
+        measures: What was read, in order.
+        files: The paths that it came from.
+        notes: How it was read, one line for each distinct way.
+        axes: The names of the coordinates, if a header gave any.
+    """
+
+    def __init__(self, source: Any, settings: Settings) -> None:
+        items = expand(source)
+        self.measures: list[Measure] = []
+        self.files: list[str] = [item for item in items if not is_frame(item)]
+        self.notes: dict[str, None] = {}
+        self.axes: list[str] = []
+        self._settings, self._alone, self._atoms = settings, len(items) == 1, 0
+        self._sizes: dict[str, None] = {}
+        self._wrong_ink: dict[str, list[str]] = {}
+        for index, item in enumerate(items):
+            if is_frame(item):
+                place = "the DataFrame" if self._alone else f"DataFrame {index}"
+                self._add_table(frame_table(item, place), None, self._alone)
+            else:
+                self._add_file(item)
+        self._finish_images()
+
+    def _add_file(self, path: str) -> None:
+        for suffixes, advice in _REFUSED.items():
+            if suffix(path) in suffixes:
+                raise InputError(f"{path}: {suffix(path)} files are not read as measures; {advice}")
+        data, name = read_bytes(path), Path(path).stem
+        if data.startswith(b"\x93NUMPY"):
+            self._add_array(_arrays.load_array(data, path), None, path, name)
+        elif data.startswith(b"PK\x03\x04"):
+            self._add_archive(data, path, name)
+        elif _images.SIGNATURE.match(data) or suffix(path) in _images.SUFFIXES:
+            self._add_image(data, path, name)
+        elif suffix(path) in (".npy", ".npz", ".xlsx"):
+            raise InputError(f"{path} is not a {suffix(path)} file, or is empty or encrypted")
+        else:
+            self._add_table(text_table(data, path, self._settings), name, self._alone)
+
+    def _add_archive(self, data: bytes, path: str, name: str) -> None:
+        try:
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                size = sum(entry.file_size for entry in archive.infolist())
+                check_size(path, size, 2 * MAX_BYTES, "bytes when unpacked")
+                numeric = all(entry.endswith(".npy") for entry in archive.namelist())
+                arrays = _arrays.load_archive(archive, path) if numeric else None
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
+            raise InputError(f"{path} is damaged: {error}") from error
+        if arrays is None:
+            tables = workbook_tables(data, path, self._settings)
+            for sheet, table in tables.items():
+                table.notes += [f"sheet {sheet}"] if len(tables) == 1 else []
+                label = self._part_name(name, sheet, len(tables))
+                self._add_table(table, label, self._alone and len(tables) == 1)
+            return
+        pairs = _arrays.paired(arrays, path)
+        for key, points, masses in pairs:
+            label = self._part_name(name, key, len(pairs))
+            self._add_array(points, masses, f"{path}, array {key!r}", label)
+
+    def _part_name(self, name: str, part: str, count: int) -> str:
+        return name if count == 1 else part if self._alone else f"{name} {part}"
+
+    def _add_table(self, table: Table, name: str | None, alone: bool) -> None:
+        roles = choose_columns(table, self._settings, alone)
+        names = [table.names[index] for index in roles.coords]
+        order, first_order = [folded(n) for n in names], [folded(n) for n in self.axes]
+        # Files that list the same columns in another order still mean the same axes.
+        if sorted(order) == sorted(first_order) and len(set(order)) == len(order):
+            roles = roles._replace(coords=[roles.coords[order.index(n)] for n in first_order])
+        self.axes = self.axes or (names if all(names) else [])
+        self._add(table_measures(table, roles, self._settings.decimal, name, alone), table.place)
+        self.notes |= dict.fromkeys([describe_columns(table, roles), *table.notes])
+
+    def _add_array(
+        self, points: np.ndarray, masses: np.ndarray | None, place: str, name: str
+    ) -> None:
+        if _arrays.is_table(points, self._settings):
+            self._add_table(_arrays.array_table(points, masses, place), name, self._alone)
+            return
+        self._add(_arrays.array_measures(points, masses, place, name, self._settings), place)
+        weighed = masses is not None or listed(self._settings.mass, ())
+        self.notes[f"arrays: a row is an atom, with {'its' if weighed else 'equal'} mass"] = None
+
+    def _add_image(self, data: bytes, path: str, name: str) -> None:
+        frames = list(_images.image_frames(data, path))
+        for index, frame in enumerate(frames):
+            masses, wrong = _images.ink(frame, path, self._settings.invert)
+            label = name if len(frames) == 1 else f"{name} {index}"
+            try:
+                measure = Measure.from_image(masses, name=label)
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+            self._add([measure], path)
+            self._sizes[f"{frame.width}x{frame.height}"] = None
+            if wrong:
+                self._wrong_ink.setdefault(wrong, []).append(path)
+
+    def _finish_images(self) -> None:
+        for colour, places in self._wrong_ink.items():
+            _images.warn_about_ink(places, colour)
+        if self._sizes:
+            heavy = "dark" if self._settings.invert else "bright"
+            aligned = ", aligned at the bottom left" if len(self._sizes) > 1 else ""
+            self.notes[f"images: {some(list(self._sizes), 5)}{aligned}; {heavy} is heavy"] = None
+
+    def _add(self, measures: Iterable[Measure], place: str) -> None:
+        for measure in measures:
+            if not self.measures:
+                self._first_place = place
+            elif measure.dimension != self.measures[0].dimension:
+                raise InputError(
+                    f"{place} has dimension {measure.dimension}, "
+                    f"but {self._first_place} has dimension {self.measures[0].dimension}"
+                )
+            self.measures.append(measure)
+            self._atoms += len(measure)
+            check_size(f"the input up to {place}", self._atoms, MAX_ATOMS, "atoms")

@@ -1,0 +1,114 @@
+"""Tables whose cells have types: Excel sheets, DataFrames and numpy records."""
+
+import io
+import math
+import numbers
+import warnings
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any
+
+from ..errors import GeobaryError, InputError
+from ..problem import MAX_ATOMS
+from ._cells import Cell, folded, is_known_name, is_number
+from ._printable import some
+from ._settings import MAX_CELLS, Settings, check_size, listed, option
+from ._table import SAMPLE, Row, Table, find_table
+
+
+def workbook_tables(data: bytes, place: str, settings: Settings) -> dict[str, Table]:
+    """Return the tables on the chosen sheets, or on the one sheet that has a table."""
+    sheets = _read_sheets(data, place, settings)
+    if settings.sheet is None and len(sheets) > 1:
+        sheets = _sheet_with_data(sheets, place)
+    return {
+        name: find_table(rows, f"{place}, sheet {name!r}", settings, "row")
+        for name, rows in sheets.items()
+    }
+
+
+def _read_sheets(data: bytes, place: str, settings: Settings) -> dict[str, list[Row]]:
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which we don't need
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            sheets = _choose(book.worksheets, place, settings)
+            return {sheet.title: _sheet_rows(sheet, place) for sheet in sheets}
+    except GeobaryError:
+        raise
+    except Exception as error:  # openpyxl has no error class of its own for a damaged file
+        raise InputError(f"{place} is not a readable .xlsx workbook: {error}") from error
+
+
+def _choose(sheets: list[Any], place: str, settings: Settings) -> list[Any]:
+    titles = [sheet.title for sheet in sheets]
+    by_name = {str(i): sheet for i, sheet in enumerate(sheets, 1)}
+    by_name |= {folded(sheet.title): sheet for sheet in sheets}
+    wanted = listed(settings.sheet, titles)
+    for name in wanted:
+        if folded(name) not in by_name:
+            raise InputError(f"{place} has no sheet {name!r}; its sheets are {some(titles)}")
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    return [by_name[folded(name)] for name in wanted] or visible or sheets
+
+
+def _sheet_rows(sheet: Any, place: str) -> list[Row]:
+    sheet.reset_dimensions()  # some programs declare a wrong size, which would cut the table
+    rows, count = [], 0
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        count += len(values) + 1
+        check_size(place, count, MAX_CELLS, "cells")
+        rows += _filled([(line, values)])
+    width = max((len(row.cells) for row in rows), default=0)
+    check_size(place, width * len(rows), MAX_CELLS, "cells")
+    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+
+
+def _sheet_with_data(sheets: dict[str, list[Row]], place: str) -> dict[str, list[Row]]:
+    starts = {name: [row.cells for row in rows[:SAMPLE]] for name, rows in sheets.items()}
+    numeric = [name for name, rows in starts.items() if any(any(map(is_number, r)) for r in rows)]
+    headed = [name for name in numeric if any(sum(map(is_known_name, r)) > 1 for r in starts[name])]
+    names = headed or numeric or list(sheets)[:1]
+    if len(names) > 1:
+        raise InputError(
+            f"{place} has numbers on several sheets; choose one, or read them all with "
+            f"{option('sheet', ','.join(names))}"
+        )
+    return {names[0]: sheets[names[0]]}
+
+
+def frame_table(frame: Any, place: str) -> Table:
+    """Return the table of a pandas DataFrame. A named index counts as a column."""
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    check_size(place, len(frame), MAX_ATOMS, "rows")
+    check_size(place, frame.size, MAX_CELLS, "cells")
+    columns = []
+    for _, series in frame.items():
+        # The array's own scalars: a float32 means the shortest decimal that prints it.
+        pairs = zip(series.array, series.isna(), strict=True)
+        columns.append([None if missing else value for value, missing in pairs])
+    return typed_table(place, list(frame.columns), columns)
+
+
+def typed_table(place: str, names: Sequence[Any], columns: Sequence[Iterable[Any]]) -> Table:
+    """Return the table with these columns. Rows count from 0, as in Python."""
+    rows = _filled(enumerate(zip(*columns, strict=True)))
+    if not rows:
+        raise InputError(f"{place} has no rows")
+    return Table(place, [str(name).strip() for name in names], rows, "row")
+
+
+def _filled(lines: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
+    rows = (Row(line, [_cell(value) for value in values]) for line, values in lines)
+    return [row for row in rows if any(not isinstance(c, str) or c for c in row.cells)]
+
+
+def _cell(value: Any) -> Cell:
+    if value is None:
+        return ""
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+        return value if isinstance(value, numbers.Rational) or math.isfinite(value) else str(value)
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()

@@ -1,0 +1,215 @@
+"""A table of cells, and how to find its header among titles, comments and units."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..errors import InputError, warn
+from ..problem import MAX_ATOMS
+from ._cells import Cell, bare, folded, is_known_name, is_number, is_value
+from ._printable import shortened
+from ._settings import Settings, check_size, listed, option
+
+#: How many rows show what a table looks like.
+SAMPLE = 200
+
+_UNITS = re.compile(r"|-+|:?-+:?|[(\[].*[)\]]|[kcmµμn]?[mgs]|px|pixels?|deg|degrees|°|%|ft|units?")
+_TOTALS = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|итого|合计):?")
+
+
+class Row(NamedTuple):
+    """The cells of one line, and that line's number in the source."""
+
+    line: int
+    cells: list[Cell]
+
+
+@dataclass
+class Table:
+    """Rows below a header. Without a header, all `names` are empty.
+
+    Attributes:
+        place: How messages name the source.
+        unit: What the source calls a row.
+        titled: Whether other text stood above the table.
+        separator: What divided the cells of a text file.
+        notes: What was assumed, for the report of what was read.
+    """
+
+    place: str
+    names: list[str]
+    rows: list[Row]
+    unit: str = "line"
+    titled: bool = False
+    separator: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def width(self) -> int:
+        return len(self.names)
+
+    @property
+    def named(self) -> bool:
+        return any(self.names)
+
+    def column(self, index: int, limit: int | None = None) -> list[Cell]:
+        """The cells of a column, or the first `limit` of them."""
+        return [cells[index] if index < len(cells) else "" for _, cells in self.rows[:limit]]
+
+    def title(self, index: int) -> str:
+        """What the user would type to choose a column: its name, or else its position."""
+        name = self.names[index]
+        return name if name and self.names.count(name) == 1 else str(index + 1)
+
+    def at(self, row: Row, column: int | None = None) -> str:
+        """How messages name a row or a cell."""
+        place = f"{self.place}, {self.unit} {row.line}"
+        if column is None:
+            return place
+        name = f" ({shortened(self.names[column])})" if self.names[column] else ""
+        return f"{place}, column {column + 1}{name}"
+
+
+def find_table(rows: list[Row], place: str, settings: Settings, unit: str = "line") -> Table:
+    """Find the header and the data among the non-empty rows of a file or sheet."""
+    if not rows:
+        raise InputError(f"{place} is empty")
+    body = [row for row in rows if not _is_comment(row)]
+    first, numeric = _typical_row(body[:SAMPLE], place)
+    above = rows[: rows.index(first)]
+    header = None if settings.header is False else _header(above, first, numeric, settings)
+    if header is None:
+        skipped = [row for row in body[: body.index(first)] if not _has_values(row, numeric)]
+        start = skipped[-1].line if skipped else 0
+        body = [row for row in body if row.line > start]
+        header = _numeric_header(body, place, unit, settings)
+    if header is None:
+        table = Table(place, [""] * len(first.cells), body, unit, titled=bool(start))
+    else:
+        body = [row for row in body if row.line > header.line]
+        table = Table(place, [str(cell) for cell in header.cells], body, unit)
+        _drop_units(table)
+        _name_row_numbers(table)
+    _drop_total(table)
+    _check_shape(table)
+    return table
+
+
+def _is_comment(row: Row) -> bool:
+    """A label such as "#3" beside numbers is data."""
+    start = row.cells[0]
+    if not isinstance(start, str) or not start.startswith("#"):
+        return False
+    return start[1:2] in ("", " ") or not any(map(is_value, row.cells))
+
+
+def _typical_row(rows: list[Row], place: str) -> tuple[Row, tuple[int, ...]]:
+    """Return the first row with the commonest layout of numbers, and where it has them."""
+    layouts = [tuple(i for i, cell in enumerate(row.cells) if is_number(cell)) for row in rows]
+    # Among equally common layouts the last wins, as titles come first.
+    counts = Counter(filter(None, reversed(layouts)))
+    if not counts:
+        raise InputError(f"{place} has no rows of numbers")
+    numeric = counts.most_common(1)[0][0]
+    return rows[layouts.index(numeric)], numeric
+
+
+def _has_values(row: Row, columns: tuple[int, ...]) -> bool:
+    return any(is_value(row.cells[i]) for i in columns if i < len(row.cells))
+
+
+def _uncommented(row: Row) -> Row:
+    """numpy.savetxt writes its header as a comment."""
+    if not _is_comment(row):
+        return row
+    start = row.cells[0].lstrip("# ")
+    return Row(row.line, [start, *row.cells[1:]] if start else row.cells[1:])
+
+
+def _header(
+    above: list[Row], first: Row, numeric: tuple[int, ...], settings: Settings
+) -> Row | None:
+    """Of the rows above the first typical one, return the most like a header."""
+    choices = (settings.group, settings.coords, settings.mass)
+    wanted = {folded(name) for choice in choices for name in listed(choice, ())}
+    best, best_rank = None, (0, 0)
+    for original in above:
+        row = _uncommented(original)
+        words = [cell for cell in row.cells if cell != "" and not is_value(cell)]
+        known = sum(is_known_name(word) or folded(word) in wanted for word in words)
+        over_numbers = [row.cells[i] for i in numeric if i < len(row.cells)]
+        covers = len(over_numbers) == len(numeric) and "" not in over_numbers[1:]
+        if _has_values(row, numeric):
+            fits = any(map(is_known_name, over_numbers)) and (covers or known > 1)
+        elif _is_comment(original):
+            fits = covers and len(row.cells) == len(first.cells)
+        else:
+            fits = (covers and any(over_numbers)) or (known > 1 and 2 * known > len(words))
+        # A long title in a file separated by spaces has many words, but is no header.
+        rank = (known if len(words) <= len(first.cells) + known else 0, _spread(row, first))
+        if fits and rank >= best_rank:
+            best, best_rank = row, rank
+    return best
+
+
+def _spread(row: Row, first: Row) -> int:
+    """How many columns get a name of their own."""
+    return len({cell for cell in row.cells[: len(first.cells)] if cell != ""})
+
+
+def _numeric_header(rows: list[Row], place: str, unit: str, settings: Settings) -> Row | None:
+    """Return the first row if it is a header of numbers, as pandas writes for an array."""
+    if settings.header is not None:
+        return rows[0] if settings.header else None
+    cells = [str(cell) for cell in rows[0].cells]
+    counting = [str(i) for i in range(len(cells))]
+    if cells == ["", *counting[:-1]] and len(rows) > 1 and len(rows[1].cells) > 1:
+        return rows[0] if rows[1].cells[0] != "" else None
+    rest = [str(cell) for row in rows[1:SAMPLE] for cell in row.cells]
+    if cells == counting and len(rows) > 3 and all(len(cell) > 9 for cell in rest):
+        raise InputError(
+            f"{place}, {unit} {rows[0].line}: {shortened(','.join(cells))} could be column "
+            f"names or an atom; use {option('header', True)} or {option('header', False)}"
+        )
+    return None
+
+
+def _drop_units(table: Table) -> None:
+    if table.rows and all(_UNITS.fullmatch(folded(cell)) for cell in table.rows[0].cells):
+        cells = table.rows[0].cells
+        if not any(is_number(str(cell).strip("()")) for cell in cells):
+            table.notes.append(f"{table.unit} {table.rows.pop(0).line} taken for units")
+
+
+def _name_row_numbers(table: Table) -> None:
+    """R's write.table numbers the rows, and gives that column no place in the header."""
+    if all(
+        len(cells) == table.width + 1 and cells[0] == str(number) and cells[-1] != ""
+        for number, (_, cells) in enumerate(table.rows, 1)
+    ):
+        table.names.insert(0, "")
+
+
+def _drop_total(table: Table) -> None:
+    """A last row that alone is called "Total" would otherwise become a measure or an atom."""
+    if len(table.rows) < 3:
+        return
+    last = table.rows[-1]
+    for index, cell in enumerate(last.cells):
+        if _TOTALS.fullmatch(bare(cell)) and table.column(index).count(cell) == 1:
+            warn(f"{table.at(last)} is left out, as {cell!r} marks a row of totals")
+            table.rows.pop()
+            return
+
+
+def _check_shape(table: Table) -> None:
+    if not table.rows:
+        raise InputError(f"{table.place} has a header but no rows of numbers")
+    check_size(table.place, len(table.rows), MAX_ATOMS, "rows")
+    for row in table.rows:
+        if len(row.cells) > table.width and any(cell != "" for cell in row.cells[table.width :]):
+            raise InputError(
+                f"{table.at(row)} has {len(row.cells)} cells, but the table has {table.width} "
+                "columns; a name or number that holds the separator needs quotes"
+            )

@@ -1,0 +1,158 @@
+"""Text files: their encoding, their separator, and their rows."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+from ..errors import InputError, warn
+from ..problem import MAX_ATOMS
+from ._cells import is_number
+from ._settings import MAX_CELLS, Settings, check_size, option
+from ._table import SAMPLE, Row, Table, find_table
+
+#: In order of preference. A space stands for any run of spaces and tabs.
+_SEPARATORS = "\t;|, "
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+#: From the bytes that are not UTF-8, as Python escapes them, to their Western European meaning.
+_WESTERN = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+_FOREIGN = re.compile("[\udc80-\udcff]{3}")
+_UNSPLIT = re.compile(r"[\t;|,]|^[-+.0-9]+ +[-+.0-9]")
+_PADDING = " \t\r\n\0\x1a\u00a0\u200b\u3000\ufeff"
+
+
+def text_table(data: bytes, place: str, settings: Settings) -> Table:
+    """Find the table in the bytes of a text file."""
+    text, encoding = _decode(data, place, settings.encoding)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    check_size(place, text.count("\n"), 2 * MAX_ATOMS, "lines")
+    declared = re.match(r'"?sep=([^"\n])"?\n', text, re.IGNORECASE)
+    if declared:
+        text = text[declared.end() - 1 :]
+    separator = settings.separator or (declared[1] if declared else _separator(text, settings))
+    breaks = len(re.findall("[ \t]+", text)) if separator == " " else text.count(separator)
+    check_size(place, breaks, MAX_CELLS, "cells")
+    table = find_table(_checked(_rows(text, separator, place), separator, place), place, settings)
+    table.separator = separator
+    table.notes += [] if encoding is None else [f"text decoded as {encoding}"]
+    _check_split(table, settings)
+    return table
+
+
+def _decode(data: bytes, place: str, encoding: str | None) -> tuple[str, str | None]:
+    """Return the text, and the name of its encoding if that is a guess."""
+    encoding = encoding or _marked_encoding(data)
+    if encoding is not None:
+        try:
+            return data.decode(encoding).removeprefix("\ufeff"), None
+        except LookupError:
+            raise InputError(f"unknown encoding {encoding!r}; try utf-8 or cp1252") from None
+        except UnicodeError as error:
+            raise InputError(f"{place} is not {encoding} text: {error}") from None
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > min(len(data), 4096) // 50 + 2:
+        raise InputError(f"{place} is not a table, a workbook, a numpy array or an image")
+    text = data.decode("utf-8-sig", "surrogateescape")
+    western = text.translate(_WESTERN)
+    # Every code page agrees on digits and separators, so a wrong guess only garbles names.
+    if _FOREIGN.search(text):
+        warn(
+            f"{place} is not UTF-8, so its names may be garbled; "
+            f"give its encoding, such as {option('encoding', 'cp1251')}"
+        )
+    return western, None if western == text else "cp1252 (see --encoding)"
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    start = data[:200]
+    for zeros, others, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
+        if start[zeros::2].count(0) > len(start) / 4 and not start[others::2].count(0):
+            return encoding
+    return None
+
+
+def _rows(text: str, separator: str, place: str) -> Iterator[Row]:
+    lines: Iterator[str] = io.StringIO(text)
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip(_PADDING) + "\n" for line in lines)
+    # A quote in a comment opens nothing.
+    lines = (line.replace('"', "") if line.startswith("# ") else line for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            cells = [cell.strip(_PADDING) for cell in cells]
+            if any(cells) and not cells[0].startswith("```"):
+                yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{place}, line {line}: {error}; is a quote not closed?") from None
+
+
+def _checked(rows: Iterator[Row], separator: str, place: str) -> list[Row]:
+    """Refuse a quote that has swallowed the rows after it."""
+    kept = list(rows)
+    for line, cell in ((row.line, cell) for row in kept for cell in row.cells if "\n" in cell):
+        if any(map(is_number, cell.split("\n")[1].split(separator)[1:])):
+            raise InputError(f"{place}, line {line}: a quote is not closed")
+    return kept
+
+
+def _separator(text: str, settings: Settings) -> str:
+    lines = (line for line in io.StringIO(text[:2_000_000]) if not line.startswith("# "))
+    sample = "".join(islice(filter(str.strip, lines), SAMPLE))
+    candidates = _SEPARATORS
+    if settings.decimal == "," and '"' not in sample:
+        candidates = candidates.replace(",", "")
+    fits = {separator: _fit(sample, separator) for separator in candidates}
+    best = max(fits, key=fits.__getitem__)
+    # A table of one column is left whole by a separator that it doesn't use.
+    return best if fits[best][0] else "\t"
+
+
+def _fit(sample: str, separator: str) -> tuple[bool, bool, int]:
+    """Rank a separator: it frees numbers, it leaves no cell unsplit, and rows agree in width."""
+    try:
+        rows = [row.cells for row in _rows(sample, separator, "")]
+    except InputError:
+        return False, False, 0
+    numeric = [cells for cells in rows if any(map(is_number, cells))]
+    split = [cells for cells in numeric if len(cells) > 1]
+    digits = sum(any(map(str.isdigit, "".join(cells))) for cells in rows)
+    if not split or 2 * len(split) < len(numeric) or 4 * len(split) < digits - 10:
+        return False, False, 0
+    unsplit = sum(any(_UNSPLIT.search(c) and not is_number(c) for c in cells) for cells in split)
+    width = Counter(map(len, split)).most_common(1)[0][0]
+    return True, 2 * unsplit <= len(split), sum(len(cells) == width for cells in rows)
+
+
+def _check_split(table: Table, settings: Settings) -> None:
+    """Refuse rows that could have been split in another way."""
+    if table.separator == " ":
+        for row in table.rows:
+            if len(row.cells) < table.width:
+                raise InputError(
+                    f"{table.at(row)} has {len(row.cells)} of the {table.width} cells; "
+                    "between spaces, no cell can be left out"
+                )
+    guessed = settings.separator is None and settings.decimal is None
+    if guessed and table.separator == "," and table.width == 2 and not table.named:
+        pairs = [",".join(row.cells) for row in table.rows]
+        padded = any(re.search(",0[0-9]", pair) for pair in pairs)
+        if (table.titled or padded) and all(map(is_number, pairs)):
+            raise InputError(
+                f"{table.at(table.rows[0])}: {pairs[0]!r} could be one number or two; "
+                f"use {option('decimal', ',')} for one, or {option('separator', ',')} for two"
+            )

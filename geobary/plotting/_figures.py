@@ -1,0 +1,134 @@
+"""How the panels of a figure fit together."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import InputError
+from ..files._printable import counted, shortened
+from ..measure import Measure
+from ..problem import Problem, metric_of
+from ..result import Result
+from ._discs import INK, disc_scale, draw_discs, draw_inputs, draw_measure, names
+from ._history import draw_bounds, draw_gap
+from ._line import draw_distributions, draw_rows
+from ._view import PLAIN, View
+
+MAX_THUMBNAILS = 36
+
+
+def answer_name(problem: Problem) -> str:
+    """What a solution of the problem is called."""
+    return "barycenter" if metric_of(problem).quadratic else f"{problem.metric} median"
+
+
+def lay_out(figure: Any, subject: Problem | Result, view: View) -> Any:
+    """Fill an empty figure, and return the axes that show the subject."""
+    if isinstance(subject, Problem):
+        figure.set_size_inches(6, 5.6)
+        return _input_panel(figure, figure.add_gridspec()[0], subject, view, None)
+    figure.set_size_inches(12.5, 4.8)
+    grid = figure.add_gridspec(1, 3, width_ratios=[4, 4, 2.7], wspace=0.04)
+    answer = _answer(subject)
+    _input_panel(figure, grid[0], subject.problem, view, answer)
+    ax = _add_axes(figure, grid[1], view)
+    if view.dimension == 1:
+        draw_distributions(ax, view, subject.problem.measures, answer)
+        _title(ax, _answer_title(subject))
+    else:
+        draw_on(ax, subject, view, backdrop=not view.pixels)
+    _history_panel(grid[2], subject)
+    return ax
+
+
+def draw_on(ax: Any, subject: Problem | Result, view: View, backdrop: bool = True) -> Any:
+    """Draw the subject on one panel."""
+    if ax.name == "3d" and view.dimension != 3:
+        raise InputError("3-D axes need measures in dimension 3; give flat axes, or none")
+    if isinstance(subject, Problem):
+        measures, answer, title = subject.measures, None, _input_title(subject.measures)
+    else:
+        measures, answer, title = subject.problem.measures, _answer(subject), _answer_title(subject)
+    _title(ax, title)
+    if view.dimension == 1:
+        draw_rows(ax, view, measures, answer)
+        return ax
+    if ax.name == "3d":
+        ax.computed_zorder = False  # or the backdrop could cover the answer
+    if answer is None and len(measures) == 1:
+        draw_measure(ax, view, measures[0], [])
+    elif backdrop:
+        draw_inputs(ax, view, measures, faint=answer is not None)
+    if answer is not None:
+        draw_measure(ax, view, answer, measures)
+    view.frame(ax)
+    return ax
+
+
+def _answer(result: Result) -> Measure:
+    return Measure(result.points, result.masses, name=answer_name(result.problem))
+
+
+def _add_axes(figure: Any, cell: Any, view: View) -> Any:
+    return figure.add_subplot(cell, projection="3d" if view.dimension == 3 else None)
+
+
+def _title(ax: Any, text: str) -> None:
+    ax.set_title(text, fontsize="medium", **PLAIN)
+
+
+def _input_title(measures: Sequence[Measure]) -> str:
+    atoms = counted(sum(map(len, measures)), "atom")
+    name = measures[0].name if len(measures) == 1 else None
+    return f"{shortened(name) if name else counted(len(measures), 'measure')}, {atoms}"
+
+
+def _answer_title(result: Result) -> str:
+    name = answer_name(result.problem)
+    kind = f"{'exact' if result.exact else result.status} {name}"
+    if result.status == "limit":
+        kind = f"best {name} so far"
+    return f"{kind}, {counted(len(result.points), 'point')}"
+
+
+def _input_panel(
+    figure: Any, cell: Any, problem: Problem, view: View, answer: Measure | None
+) -> Any:
+    if view.pixels and len(problem.measures) > 1:
+        return _thumbnails(figure.add_subplot(cell), problem.measures, view)
+    ax = _add_axes(figure, cell, view)
+    if view.dimension == 1:
+        draw_rows(ax, view, problem.measures, answer)
+        _title(ax, _input_title(problem.measures))
+        return ax
+    return draw_on(ax, problem, view)
+
+
+def _thumbnails(ax: Any, measures: Sequence[Measure], view: View) -> Any:
+    """Give each image a tile of its own inside `ax`."""
+    shown = measures[:MAX_THUMBNAILS]
+    columns = math.ceil(math.sqrt(len(shown)))
+    rows = math.ceil(len(shown) / columns)
+    width, height = 1 / columns, 1 / max(rows, columns - 0.5)
+    scale = disc_scale(ax, view, shown) * (0.9 * min(width, 0.9 * height)) ** 2
+    for i, (measure, name) in enumerate(zip(shown, names(shown, 50 // columns), strict=True)):
+        row, column = divmod(i, columns)
+        bottom = 0.5 + (rows / 2 - row - 1) * height
+        tile = ax.inset_axes([(column + 0.03) * width, bottom, 0.94 * width, 0.84 * height])
+        draw_discs(tile, measure.points, scale * measure.masses, INK)
+        view.frame(tile)
+        tile.set(xticks=[], yticks=[], xlabel="", ylabel="")
+        tile.spines[:].set_color("0.8")
+        tile.set_title(name, fontsize="x-small", pad=2, **PLAIN)
+    ax.set_axis_off()
+    cut = f" (the first {len(shown)} shown)" if len(shown) < len(measures) else ""
+    _title(ax, _input_title(measures) + cut)
+    return ax
+
+
+def _history_panel(cell: Any, result: Result) -> None:
+    top, bottom = cell.subgridspec(2, 1).subplots(sharex=True)
+    draw_bounds(top, result.history)
+    draw_gap(bottom, result.history)
+    top.set_xlabel("")
+    _title(top, f"cost {result.cost:.10g}, gap {result.gap:.2g}")
