@@ -5,10 +5,11 @@ from ._column_generation import column_generation as column_generation
 from ._cutting_plane import cutting_plane as cutting_plane
 from ._dantzig_wolfe import dantzig_wolfe as dantzig_wolfe
 from ._ellipsoid import ellipsoid as ellipsoid
-from ._formulations import fixed_support as fixed_support
+from ._fixed_support import fixed_support as fixed_support
 from ._formulations import general as general
 from ._formulations import hybrid as hybrid
 from ._formulations import original as original
 from ._formulations import reduced as reduced
 from ._formulations import transportation as transportation
 from ._greedy import greedy_vertex as greedy_vertex
+from ._grid import fine_grid as fine_grid

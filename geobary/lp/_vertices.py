@@ -1,0 +1,102 @@
+"""Solve a named LP on the user's solver, and refine the answer to an accurate vertex."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import EPSILON, Floats, Ints, Tuples
+from ..errors import SolverError
+from ..oracle._cvxpy import DEFAULT_SOLVER, check_solver, gives_vertices
+from ._cvxpy import TYPICAL_COST, solve_linear
+from ._feasible import repair
+from ._program import Prices, Program
+from ._run import Run
+
+#: Beyond this, a scaled cost says only "never", and a larger one would harm the solver.
+_HIGHEST_COST = 1e9
+_REFINEMENTS = 12
+
+
+class Vertex(NamedTuple):
+    """A feasible coupling, with potentials and their least reduced cost within the program."""
+
+    tuples: Tuples
+    masses: Floats
+    potentials: Floats
+    least: float
+
+
+def vertices(run: Run, program: Program, typical_cost: float) -> Iterator[Vertex]:
+    """Yield ever more accurate optimal vertices of a program on the run's atoms.
+
+    The run's solver gets the whole LP. Each refinement is a crossover: the simplex method gets the
+    variables that are in use or nearly free, with the remaining error magnified. Time limits end
+    the sequence, and stop the run.
+    """
+    solver = check_solver(run.options.solver)
+    steps = _Steps(run, program)
+    solved = steps.solve(solver, np.arange(len(program.costs)), program.costs, typical_cost)
+    if solved and gives_vertices(solver):
+        yield steps.vertex()
+    for _ in range(_REFINEMENTS):
+        if not (solved and steps.refine()):
+            return
+        yield steps.vertex()
+
+
+class _Steps:
+    """The latest values and potentials of a program."""
+
+    def __init__(self, run: Run, program: Program) -> None:
+        self.run, self.program = run, program
+        prepared = run.prepared
+        self.values: Floats = np.zeros(len(program.costs))
+        self.potentials: Floats = np.zeros(len(prepared.masses))
+        self.prices: Prices
+        self._chosen = np.zeros(len(program.costs), bool)
+        # All measures have the same mass. Interior-point solvers need independent constraints.
+        implied = [rows.start + np.argmax(prepared.masses[rows]) for rows in prepared.slices[1:]]
+        self._rows = np.delete(np.arange(program.matrix.shape[0]), np.array(implied, np.intp))
+
+    def solve(self, solver: str, columns: Ints, costs: Floats, typical_cost: float) -> bool:
+        """Solve on some columns, add the duals to the potentials, and say if there was time."""
+        prepared, program = self.run.prepared, self.program
+        if self.run.halted:
+            return False
+        scale = (typical_cost / TYPICAL_COST) or 1.0
+        costs = np.minimum(costs[columns], _HIGHEST_COST * scale) / scale
+        total = len(prepared.masses) / len(prepared.weights)
+        total *= 100 if gives_vertices(solver) else 1  # simplex solvers can hold more digits
+        wanted = total * program.wanted(prepared.masses)[self._rows]
+        matrix = program.matrix[:, columns][self._rows]
+        solved = solve_linear(costs, matrix, wanted, solver, self.run.remaining)
+        if solved is None:
+            self.run.stop(f"the time limit of {self.run.options.seconds:g} s was reached")
+            return False
+        duals = np.zeros(program.matrix.shape[0])
+        duals[self._rows] = scale * solved.duals
+        self.potentials = self.potentials + duals[: len(self.potentials)]
+        self.values = np.zeros(len(self.values))
+        self.values[columns] = solved.values / total
+        self.prices = program.price(self.potentials)
+        return True
+
+    def refine(self) -> bool:
+        """Minimise the reduced cost, which differs from the cost by a constant."""
+        reduced, scores = self.prices
+        usable = np.isfinite(scores)
+        noise = EPSILON * float(np.abs(self.potentials) @ self.run.prepared.masses)
+        error = max(float(self.values[usable] @ np.abs(reduced[usable])), -scores.min(), noise)
+        rank = min(3 * len(self._rows), len(scores) - 1)
+        self._chosen |= scores <= np.partition(scores, rank)[rank]
+        self._chosen |= self.values > 1e-7 * self.run.prepared.masses.min()
+        try:
+            return self.solve(DEFAULT_SOLVER, np.flatnonzero(self._chosen & usable), reduced, error)
+        except SolverError:  # the answer was too rough to show a feasible set of variables
+            return self.solve(DEFAULT_SOLVER, np.flatnonzero(usable), reduced, error)
+
+    def vertex(self) -> Vertex:
+        prepared = self.run.prepared
+        coupling = repair(prepared, *self.program.coupling(prepared, self.values))
+        return Vertex(*coupling, self.potentials, float(self.prices.scores.min()))

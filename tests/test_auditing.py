@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+import geobary as gb
+from tests import reference
+from tests.reference import AWKWARD, METRICS, awkward_problem, random_problem
+
+
+def cost_of(problem, candidate):
+    """With equal weights, two measures' optimum is a quarter of W₂², or half of W₁."""
+    pairs = [gb.Problem([candidate, m], metric=problem.metric) for m in problem.measures]
+    factor = 4 if problem.metric == "sqeuclidean" else 2
+    return factor * problem.weights @ [reference.optimum(pair) for pair in pairs]
+
+
+def candidate_for(problem):
+    return gb.Measure(np.random.default_rng(0).normal(size=(4, problem.dimension)), [1, 2, 0, 4])
+
+
+def check_audit(problem):
+    candidate = candidate_for(problem)
+    report = gb.audit(problem, candidate)
+    excess = cost_of(problem, candidate) - reference.optimum(problem)
+    assert report.cost == pytest.approx(cost_of(problem, candidate), rel=1e-9)
+    assert report.excess == pytest.approx(excess, rel=1e-8)
+    assert report.excess_bounds == pytest.approx((excess, excess), rel=1e-8)
+    reference.check_sparse_optimum(report.best)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_cost_and_excess(metric):
+    check_audit(random_problem(0, metric=metric))
+
+
+@pytest.mark.parametrize("case", AWKWARD)
+def test_awkward(case):
+    check_audit(awkward_problem(case))
+
+
+def test_the_optimum_has_no_excess():
+    problem = random_problem(1)
+    report = gb.audit(problem, gb.solve(problem))
+    assert 0 <= report.excess <= report.excess_bounds[1] <= 1e-9 * report.cost
+
+
+def test_a_time_limit_gives_a_bracket():
+    problem = random_problem(2, (5, 5, 5))
+    candidate = candidate_for(problem)
+    with pytest.warns(gb.GeobaryWarning, match="time limit"):
+        report = gb.audit(problem, candidate, time_limit=0)
+    low, high = report.excess_bounds
+    assert 0 < low <= cost_of(problem, candidate) - reference.optimum(problem) <= high
+    assert "between" in repr(report)
+
+
+@pytest.mark.parametrize("method", ["general", "fixed-support", "greedy-vertex", "n-col"])
+def test_any_method_gives_a_bracket(method):
+    problem = random_problem(2)
+    candidate = candidate_for(problem)
+    low, high = gb.audit(problem, candidate, method=method).excess_bounds
+    assert low - 1e-9 <= cost_of(problem, candidate) - reference.optimum(problem) <= high + 1e-9
+
+
+def test_a_far_point_without_mass_changes_nothing():
+    problem = random_problem(0)
+    near = candidate_for(problem)
+    far = gb.Measure([*near.points, [1e30, 0]], [*near.masses, 0])
+    assert gb.audit(problem, far).cost == pytest.approx(gb.audit(problem, near).cost, rel=1e-12)
+
+
+def test_bad_input_is_named():
+    problem = random_problem(0)
+    for candidate, options, cause in [
+        ([0, 1], {}, "candidate has dimension 1"),
+        ([[0, np.inf]], {}, "candidate.*infinity"),
+        ([[0, 0]], {"method": "best"}, "unknown method"),
+        ([[0, 0]], {"time_limit": -1}, "time_limit"),
+    ]:
+        with pytest.raises(gb.InputError, match=cause):
+            gb.audit(problem, candidate, **options)
