@@ -1,0 +1,210 @@
+"""A solution's coupling, read exactly: its marginals, its cost, and the upper bound they give."""
+
+from collections.abc import Sequence
+from decimal import Context
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Ints, Objects
+from ..errors import InputError
+from ..measure import exact_masses, exact_points
+from ..problem import Problem, exact_weights, measure_label
+from ..rationals import to_fraction
+from ..result import ExactSolution, Result
+from ._ground import GROUNDS
+from ._lattice import whole
+
+#: Bits below the input's last, so that rounding to whole numbers loses nothing visible.
+_SPARE_BITS = 128
+
+
+class Fault(Exception):
+    """The result is wrong. The message says where."""
+
+
+def show(value: Fraction, digits: int = 15) -> str:
+    """A number of any size, for a message."""
+    context = Context(prec=digits, Emin=-(10**9), Emax=10**9)
+    rounded = context.divide(value.numerator, value.denominator)
+    return f"{float(rounded):.{digits}g}" if abs(rounded.adjusted()) < 300 else f"{rounded:e}"
+
+
+def mismatch(found: Fraction, wanted: Fraction) -> str:
+    """Two numbers and their difference, which may lie beyond the digits shown."""
+    return f"{show(found)}, not {show(wanted)} (off by {show(found - wanted, 3)})"
+
+
+def read(values: Any, shape: tuple[int, ...], what: str) -> Objects:
+    """Return `values` as an array of `Fraction`."""
+    array = np.asarray(values, object)
+    if array.shape != shape:
+        raise Fault(f"the shape of {what} is {array.shape}, not {shape}")
+    try:
+        return np.array([to_fraction(value) for value in array.flat], object).reshape(shape)
+    except InputError as error:
+        raise Fault(f"{what}: {error}") from None
+
+
+def _read_indices(values: Any, shape: tuple[int, ...], limits: Sequence[int], what: str) -> Ints:
+    array = np.asarray(values)
+    if array.shape != shape or array.dtype.kind not in "iu":
+        raise Fault(f"{what} must be whole numbers of shape {shape}")
+    for place in np.argwhere((array < 0) | (array >= limits))[:1]:
+        raise Fault(f"{what}{place.tolist()} is {array[tuple(place)]}, which is out of range")
+    return array
+
+
+class Solution:
+    """The numbers of a result or of its exact solution, as `Fraction`, with their shapes checked."""
+
+    def __init__(self, problem: Problem, given: Result | ExactSolution) -> None:
+        self.problem, self.ground = problem, GROUNDS[problem.metric]
+        coupling, sizes = given.coupling, [len(measure) for measure in problem.measures]
+        count, rows = len(given.points), len(coupling.masses)
+        self.cost: Fraction = read(given.cost, (), "the cost").item()
+        self.points = read(given.points, (count, problem.dimension), "the points")
+        self.masses = read(given.masses, (count,), "the masses")
+        self.amounts = read(coupling.masses, (rows,), "the coupling's masses")
+        self.tuples = _read_indices(coupling.tuples, (rows, len(sizes)), sizes, "coupling.tuples")
+        self.sources = _read_indices(
+            coupling.point_indices, (rows,), [count], "coupling.point_indices"
+        )
+        if len(given.potentials) != len(sizes):
+            raise Fault(
+                f"there are {len(sizes)} measures but {len(given.potentials)} arrays of potentials"
+            )
+        self.potentials = [
+            read(part, (sizes[i],), f"the potentials of measure {i}")
+            for i, part in enumerate(given.potentials)
+        ]
+        for row in np.flatnonzero(self.amounts < 0)[:1]:
+            raise Fault(
+                f"row {row} of the coupling has the negative mass {show(self.amounts[row])}"
+            )
+        [self._amounts], self._mass_unit = whole(self.amounts)
+
+        [self._weights], total = whole(exact_weights(problem))
+        arrays, denominator = whole(self.points, *map(exact_points, problem.measures))
+        refinement = self.ground.refinement(total) << _SPARE_BITS
+        self._points, *self._atoms = (array.T * refinement for array in arrays)
+        self._cost_unit = total * (denominator * refinement) ** self.ground.degree
+
+    def check_marginals(self, tolerance: Fraction) -> None:
+        """The coupling must carry each atom's mass, and each point's."""
+        for i, measure in enumerate(self.problem.measures):
+            found, wanted = self._marginals[i], exact_masses(measure)
+            for j in np.flatnonzero(abs(found - wanted) > tolerance)[:1]:
+                raise Fault(
+                    f"the marginal of {self._label(i, j)} is {mismatch(found[j], wanted[j])}"
+                )
+        self.check_point_masses(tolerance)
+
+    def check_point_masses(self, tolerance: Fraction) -> None:
+        """Each point's mass must be what the coupling takes from it."""
+        found = _sums(self.sources, self._amounts, len(self.masses), self._mass_unit)
+        for j in np.flatnonzero((abs(found - self.masses) > tolerance) | (self.masses < 0))[:1]:
+            raise Fault(
+                f"the marginal of point {j} is {mismatch(found[j], self.masses[j])}, its mass"
+            )
+
+    @cached_property
+    def _marginals(self) -> list[Objects]:
+        return self._marginals_of(self._amounts, self._mass_unit)
+
+    def _marginals_of(self, amounts: Objects, unit: int) -> list[Objects]:
+        pairs = zip(self.tuples.T, self.problem.measures, strict=True)
+        return [_sums(column, amounts, len(measure), unit) for column, measure in pairs]
+
+    def _label(self, i: int, j: int) -> str:
+        return f"atom {j} of {measure_label(i, self.problem.measures[i])}"
+
+    def dual_terms(self) -> Objects:
+        """Each potential times its atom's mass."""
+        masses = np.concatenate([exact_masses(measure) for measure in self.problem.measures])
+        return np.concatenate(self.potentials) * masses
+
+    def realised_cost(self, *, blurred: bool = False) -> Fraction:
+        """The coupling's cost from the stated points, or the most if these move by a rounding."""
+        return self._total(self._costs_from_points(True) if blurred else self._row_costs)
+
+    def centred_cost(self) -> Fraction:
+        """The coupling's cost, with each tuple served from its own centre."""
+        return self._total(self._centred_costs)
+
+    def check_points(self, tolerance: Fraction) -> None:
+        """No point may add more than `tolerance` to the cost by missing its tuples' centres."""
+        wasted = (self._row_costs - self._centred_costs) * self._amounts
+        row = int(wasted.argmax())
+        excess = Fraction(wasted[row], self._mass_unit * self._cost_unit)
+        if excess > tolerance:
+            raise Fault(
+                f"point {self.sources[row]} is not a centre of its tuple "
+                f"{tuple(self.tuples[row].tolist())}, which adds {show(excess, 3)} to the cost"
+            )
+
+    def reduced_cost(self, indices: list[int]) -> Fraction:
+        """A tuple's cost, or just above, less its potentials."""
+        cost = Fraction(self._tuple_costs(np.array([indices]))[0], self._cost_unit)
+        return cost - sum(part[j] for part, j in zip(self.potentials, indices, strict=True))
+
+    def repair_cost(self, tolerance: Fraction, relative: Fraction) -> Fraction:
+        """Return the most that making the marginals exact can add to the cost.
+
+        Each row shrinks until no atom gets too much, and the heaviest point serves what is left.
+        It is a fault if this is over `tolerance` and what a `relative` error in masses explains.
+        """
+        wanted = [exact_masses(measure) for measure in self.problem.measures]
+        factors = np.full(len(self.tuples), 1 << _SPARE_BITS, object)
+        for column, found, masses in zip(self.tuples.T, self._marginals, wanted, strict=True):
+            allowed = masses * (1 << _SPARE_BITS) // np.where(found > 0, found, 1)
+            factors = np.minimum(factors, np.where(found > 0, allowed, 1 << _SPARE_BITS)[column])
+        served = self._marginals_of(self._amounts * factors, self._mass_unit << _SPARE_BITS)
+        hub = self._points[:, [self.masses.argmax()]]
+        costs = [
+            w * self.ground.cost(x - hub) for w, x in zip(self._weights, self._atoms, strict=True)
+        ]
+        extras = [(m - s) * c for m, s, c in zip(wanted, served, costs, strict=True)]
+        extra = sum(part.sum() for part in extras) / self._cost_unit
+        spread = sum(m @ c for m, c in zip(wanted, costs, strict=True)) / self._cost_unit
+        if extra > tolerance + relative * spread:
+            i = int(np.argmax([part.max() for part in extras]))
+            j = int(extras[i].argmax())
+            raise Fault(
+                f"the marginal of {self._label(i, j)} is {mismatch(served[i][j], wanted[i][j])}, "
+                f"and the atom is so far away that this hides up to {show(extra, 3)} of the cost"
+            )
+        return extra
+
+    def _total(self, costs: Objects) -> Fraction:
+        return Fraction(costs @ self._amounts, self._mass_unit * self._cost_unit)
+
+    @cached_property
+    def _row_costs(self) -> Objects:
+        return self._costs_from_points(False)
+
+    def _costs_from_points(self, blurred: bool) -> Objects:
+        points, costs = self._points[:, self.sources], np.zeros(len(self.tuples), object)
+        for weight, atoms, column in zip(self._weights, self._atoms, self.tuples.T, strict=True):
+            away = atoms[:, column] - points
+            costs += weight * self.ground.cost(abs(away) + (abs(points) >> 50) if blurred else away)
+        return costs
+
+    @cached_property
+    def _centred_costs(self) -> Objects:
+        blocks = np.array_split(self.tuples, self.tuples.size // 20_000 + 1)
+        return np.minimum(np.concatenate(list(map(self._tuple_costs, blocks))), self._row_costs)
+
+    def _tuple_costs(self, tuples: Ints) -> Objects:
+        active = np.flatnonzero(self._weights)
+        atoms = np.stack([self._atoms[i][:, tuples[:, i]] for i in active], axis=-1)
+        return self.ground.bracket(atoms, self._weights[active])[1]
+
+
+def _sums(indices: Ints, amounts: Objects, count: int, unit: int) -> Objects:
+    """The total of `amounts` / `unit` at each of `count` indices."""
+    totals = np.zeros(count, object)
+    np.add.at(totals, indices, amounts)
+    return np.array([Fraction(total, unit) for total in totals], object)
