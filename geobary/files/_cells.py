@@ -56,9 +56,14 @@ def is_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(readings(cell))
 
 
+def is_missing(text: str) -> bool:
+    """Whether the text is what programs write in place of a number."""
+    return bool(_MISSING.fullmatch(text))
+
+
 def is_value(cell: Cell) -> bool:
     """Whether the cell is meant as a number, though it may be missing or mistyped."""
-    if is_number(cell) or _MISSING.fullmatch(cell):
+    if is_number(cell) or is_missing(cell) or re.match(r"[+-]?[0-9]+[.,]\w", cell):
         return True
     return any(map(str.isdigit, cell)) and not any(map(str.isalpha, cell))
 

@@ -42,7 +42,9 @@ def choose_columns(table: Table, settings: Settings, alone: bool) -> Roles:
         group = _named(table, free, GROUP_NAMES[:2]) or _named(table, free, GROUP_NAMES)
     if settings.mass is None:
         mass = _named(table, free, MASS_NAMES)
-    free = [i for i in free if i not in group + mass and not _numbers_rows(table, i)]
+    # A column that is named for another role, but was passed over, is still no coordinate.
+    free = [i for i in free if bare(table.names[i]) not in GROUP_NAMES + MASS_NAMES]
+    free = [i for i in free if not _numbers_rows(table, i)]
     mass_is_open = settings.mass is None and not mass
     named = coords or _named_coordinates(table, free)
     numeric = [i for i in free if i not in named and _is_numeric(table, i)]

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from ..errors import InputError, warn
 from ..measure import Measure
-from ._cells import Cell, folded
+from ._cells import Cell, folded, is_missing
 from ._columns import Roles
 from ._numbers import check_coordinates, check_masses, read_numbers
 from ._table import Table
@@ -53,16 +53,22 @@ def _labels(table: Table, column: int) -> list[str]:
             f"{table.at(table.rows[labels.index('')], column)}: the label is missing; "
             "every row must name its measure"
         )
+    if slip := _first_slip(labels):
+        warn(f"{table.at(table.rows[labels.index(slip[0])], column)}: {slip[1]}")
+    return labels
+
+
+def _first_slip(labels: list[str]) -> tuple[str, str] | None:
+    """Return a label that makes a measure of its own, perhaps by mistake, and the doubt."""
     seen: dict[str, str] = {}
     for label in dict.fromkeys(labels):
         other = seen.setdefault(_essence(label), label)
         if other != label:
-            warn(
-                f"{table.at(table.rows[labels.index(label)], column)}: {label!r} and {other!r} "
-                "are read as different measures; spell them alike if they are one"
-            )
-            break
-    return labels
+            advice = "spell them alike if they are one"
+            return label, f"{label!r} and {other!r} are read as different measures; {advice}"
+        if is_missing(label) and label.lower() != "none":
+            return label, f"{label!r} looks like a missing value, but is read as a measure's name"
+    return None
 
 
 def _label(cell: Cell) -> str:

@@ -36,7 +36,7 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> O
 
 def check_coordinates(table: Table, columns: Sequence[int], values: Objects) -> None:
     """Name the first coordinate that is too large."""
-    for place, value in enumerate(values.flat):
+    for place, value in enumerate(values.ravel().tolist()):
         if abs(value.numerator) > _LARGEST and abs(value) > _LARGEST:
             row, column = divmod(place, len(columns))
             where = table.at(table.rows[row], columns[column])

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 from ..errors import InputError, warn
@@ -80,7 +81,7 @@ def find_table(rows: list[Row], place: str, settings: Settings, unit: str = "lin
     above = rows[: rows.index(first)]
     header = None if settings.header is False else _header(above, first, numeric, settings)
     if header is None:
-        skipped = [row for row in body[: body.index(first)] if not _has_values(row, numeric)]
+        skipped = list(takewhile(lambda row: _is_title(row, first, numeric), body))
         start = skipped[-1].line if skipped else 0
         body = [row for row in body if row.line > start]
         header = _numeric_header(body, place, unit, settings)
@@ -106,17 +107,32 @@ def _is_comment(row: Row) -> bool:
 
 def _typical_row(rows: list[Row], place: str) -> tuple[Row, tuple[int, ...]]:
     """Return the first row with the commonest layout of numbers, and where it has them."""
-    layouts = [tuple(i for i, cell in enumerate(row.cells) if is_number(cell)) for row in rows]
+    layouts = [tuple(map(is_number, row.cells)) for row in rows]
     # Among equally common layouts the last wins, as titles come first.
-    counts = Counter(filter(None, reversed(layouts)))
+    counts = Counter(filter(any, reversed(layouts)))
     if not counts:
         raise InputError(f"{place} has no rows of numbers")
-    numeric = counts.most_common(1)[0][0]
-    return rows[layouts.index(numeric)], numeric
+    layout = counts.most_common(1)[0][0]
+    numeric = tuple(i for i, number in enumerate(layout) if number)
+    for row in rows:
+        if len(row.cells) == len(layout) and all(is_value(row.cells[i]) for i in numeric):
+            break
+    return row, numeric
 
 
 def _has_values(row: Row, columns: tuple[int, ...]) -> bool:
     return any(is_value(row.cells[i]) for i in columns if i < len(row.cells))
+
+
+def _is_title(row: Row, first: Row, numeric: tuple[int, ...]) -> bool:
+    """Above numbers without a header, a title is told from a bad row by its first word."""
+    if not _has_values(row, numeric):
+        return True
+    return 0 in numeric and len(row.cells) != len(first.cells) and _is_word(row.cells[0])
+
+
+def _is_word(cell: Cell) -> bool:
+    return cell != "" and not is_value(cell)
 
 
 def _uncommented(row: Row) -> Row:
@@ -136,7 +152,7 @@ def _header(
     best, best_rank = None, (0, 0)
     for original in above:
         row = _uncommented(original)
-        words = [cell for cell in row.cells if cell != "" and not is_value(cell)]
+        words = list(filter(_is_word, row.cells))
         known = sum(is_known_name(word) or folded(word) in wanted for word in words)
         over_numbers = [row.cells[i] for i in numeric if i < len(row.cells)]
         covers = len(over_numbers) == len(numeric) and "" not in over_numbers[1:]

@@ -27,7 +27,9 @@ _WESTERN = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 _FOREIGN = re.compile("[\udc80-\udcff]{3}")
-_UNSPLIT = re.compile(r"[\t;|,]|^[-+.0-9]+ +[-+.0-9]")
+_UNSPLIT = re.compile(r"[0-9][\t;|,]|[\t;|,] ?[-+]?[0-9]|^[-+.0-9]+ +[-+.0-9]")
+#: A no-break space divides cells, except between thousands.
+_BLANK = re.compile("\t|\u3000|(?<![0-9])\u00a0|\u00a0(?![0-9]{3}(?![0-9]))")
 _PADDING = " \t\r\n\0\x1a\u00a0\u200b\u3000\ufeff"
 
 
@@ -86,7 +88,7 @@ def _marked_encoding(data: bytes) -> str | None:
 def _rows(text: str, separator: str, place: str) -> Iterator[Row]:
     lines: Iterator[str] = io.StringIO(text)
     if separator == " ":
-        lines = (line.replace("\t", " ").strip(_PADDING) + "\n" for line in lines)
+        lines = (_BLANK.sub(" ", line).strip(_PADDING) + "\n" for line in lines)
     # A quote in a comment opens nothing.
     lines = (line.replace('"', "") if line.startswith("# ") else line for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -118,24 +120,35 @@ def _separator(text: str, settings: Settings) -> str:
         candidates = candidates.replace(",", "")
     fits = {separator: _fit(sample, separator) for separator in candidates}
     best = max(fits, key=fits.__getitem__)
+    splits, clean = fits[best]
     # A table of one column is left whole by a separator that it doesn't use.
-    return best if fits[best][0] else "\t"
+    whole = sum(
+        is_number(line.strip(_PADDING)) and " " not in line.strip() for line in sample.split("\n")
+    )
+    return best if splits and clean >= whole else "\t"
 
 
-def _fit(sample: str, separator: str) -> tuple[bool, bool, int]:
-    """Rank a separator: it frees numbers, it leaves no cell unsplit, and rows agree in width."""
+def _fit(sample: str, separator: str) -> tuple[bool, int]:
+    """Say whether a separator frees numbers, and how many rows it splits cleanly and alike."""
     try:
         rows = [row.cells for row in _rows(sample, separator, "")]
     except InputError:
-        return False, False, 0
+        return False, 0
     numeric = [cells for cells in rows if any(map(is_number, cells))]
     split = [cells for cells in numeric if len(cells) > 1]
-    digits = sum(any(map(str.isdigit, "".join(cells))) for cells in rows)
-    if not split or 2 * len(split) < len(numeric) or 4 * len(split) < digits - 10:
-        return False, False, 0
-    unsplit = sum(any(_UNSPLIT.search(c) and not is_number(c) for c in cells) for cells in split)
-    width = Counter(map(len, split)).most_common(1)[0][0]
-    return True, 2 * unsplit <= len(split), sum(len(cells) == width for cells in rows)
+    if not split:
+        return False, 0
+    width = Counter(map(len, reversed(split))).most_common(1)[0][0]
+    clean = sum(
+        len(cells) == width and not any(_is_unsplit(cell, separator) for cell in cells)
+        for cells in rows
+    )
+    return 2 * len(split) >= len(numeric), clean
+
+
+def _is_unsplit(cell: str, separator: str) -> bool:
+    quoted = separator in cell
+    return not quoted and bool(_UNSPLIT.search(cell)) and not is_number(cell)
 
 
 def _check_split(table: Table, settings: Settings) -> None:

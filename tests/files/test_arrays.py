@@ -1,0 +1,77 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import geobary as gb
+from tests.files.content import EXPECTED, SAMPLE, content, measure, names, refused, write
+
+POINTS = np.array([[[0.5, 1.25], [-3.75, 1200.5]], [[2.1, 4], [1, 0.125]]])
+MASSES = np.array([[2, 1], [3, 1]])
+
+
+def saved(folder, array=None, **arrays):
+    path = folder / ("data.npz" if arrays else "data.npy")
+    np.savez_compressed(path, **arrays) if arrays else np.save(path, array)
+    return path
+
+
+@pytest.mark.parametrize("dtype", ["f8", "f4", ">f8"])
+def test_one_array_holds_one_measure_or_a_stack(tmp_path, dtype):
+    equal = [measure(points) for points, _ in EXPECTED]
+    assert content(saved(tmp_path, POINTS.astype(dtype))) == equal
+    assert content(saved(tmp_path, np.asfortranarray(POINTS[1].astype(dtype)))) == equal[1:]
+    assert content(saved(tmp_path, np.array([2, 0.1], dtype))) == [measure([[2], ["0.1"]])]
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"points": POINTS, "masses": MASSES},
+        {"a": POINTS[0], "a_mass": MASSES[0], "b_masses": MASSES[1], "b": POINTS[1]},
+        {f"{n}_{i}": a[i] for i in (0, 1) for n, a in (("masses", MASSES), ("points", POINTS))},
+    ],
+)
+def test_archives_pair_points_with_masses(tmp_path, arrays):
+    assert content(saved(tmp_path, **arrays)) == EXPECTED
+
+
+def test_columns_of_an_array_can_be_chosen(tmp_path):
+    stack = np.dstack([POINTS, MASSES])
+    assert content(saved(tmp_path, stack), mass=3) == EXPECTED
+    table = np.column_stack([[7, 7, 8, 8], stack.reshape(4, 3)])
+    assert content(saved(tmp_path, table), group=1, mass=4) == EXPECTED
+    assert names(saved(tmp_path, table), group=1, mass=4) == ["7", "8"]
+    path = saved(tmp_path, points=table[:, :3], masses=table[:, 3])
+    assert content(path, group=1) == EXPECTED
+
+
+def test_named_fields_are_a_table(tmp_path):
+    records = pd.read_csv(io.StringIO(SAMPLE)).to_records(False, column_dtypes={"measure": "S5"})
+    assert content(saved(tmp_path, records)) == EXPECTED
+
+
+def test_pickles_are_never_loaded(tmp_path):
+    ragged = np.array([[1], [2, 3]], object)
+    refused(saved(tmp_path, ragged), "pickled objects")
+    refused(saved(tmp_path, a=ragged), "array 'a' holds pickled objects")
+
+
+def test_bad_arrays(tmp_path):
+    refused(saved(tmp_path, np.array([[1, 2], [np.nan, 3]])), "data.npy.*NaN at index 1, 0")
+    refused(saved(tmp_path, np.array([1j])), "not real")
+    for shape in ((), (0, 2), (1, 1, 1, 1)):
+        refused(saved(tmp_path, np.zeros(shape)), "has shape")
+    refused(saved(tmp_path, a=POINTS[0], weights=MASSES[0]), "'weights' belongs to none")
+    refused(saved(tmp_path, points=POINTS, masses=MASSES[0]), "its masses have")
+    data = saved(tmp_path, POINTS).read_bytes()
+    refused(write(tmp_path, data[:-8], "cut.npy"), "cut short")
+    refused(write(tmp_path, data.replace(b"'shape'", b"'sh(pe "), "a.npy"), "not a readable")
+    huge = data.replace(b"(2, 2, 2), }      ", b"(9999, 9999, 2), }")
+    refused(write(tmp_path, huge, "huge.npy"), "numbers, which is the limit", gb.TooLargeError)
+
+
+def test_an_array_of_pixels_is_announced(tmp_path):
+    with pytest.warns(gb.GeobaryWarning, match="from_image"):
+        gb.read_measures(saved(tmp_path, np.eye(28)))

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+import geobary as gb
+from tests.files.content import content, measure, names, refused, write
+
+GREY = np.zeros((3, 5), np.uint8)
+GREY[1, 1], GREY[0, 3] = 255, 85
+EXPECTED = [measure([[3, 2], [1, 1]], [1, 3])]
+OPAQUE = np.full_like(GREY, 255)
+
+
+def saved(folder, pixels, name="a.png", mode=None, **options):
+    image = Image.fromarray(pixels)
+    (image.convert(mode) if mode else image).save(folder / name, **options)
+    return folder / name
+
+
+@pytest.mark.parametrize(
+    ("pixels", "name", "mode"),
+    [
+        *[(GREY, "a.png", mode) for mode in ("L", "LA", "P", "RGB", "RGBA")],
+        *[(GREY, f"a.{suffix}", None) for suffix in ("BMP", "gif", "tif", "pgm")],
+        (GREY, "a.tif", "CMYK"),
+        (GREY.astype(np.uint16) * 200, "a.png", None),
+        (GREY.astype(np.float32) / 4, "a.tif", None),
+        (np.dstack([0 * GREY, 0 * GREY, GREY]), "a.png", None),
+        (np.dstack([0 * GREY] * 3 + [GREY]), "a.png", None),
+        (np.dstack([OPAQUE] * 3 + [GREY]), "a.png", None),
+        (np.dstack([np.where(GREY, GREY, 200), OPAQUE * (GREY > 0)]), "a.png", None),
+    ],
+)
+def test_every_kind_of_image_gives_the_same_measure(tmp_path, pixels, name, mode):
+    assert content(saved(tmp_path, pixels, name, mode)) == EXPECTED
+
+
+def test_black_and_white(tmp_path):
+    assert content(saved(tmp_path, GREY > 0)) == [measure([[3, 2], [1, 1]])]
+
+
+def test_dark_ink_on_white_needs_invert(tmp_path):
+    for name in ("a.png", "b.png"):
+        path = saved(tmp_path, 255 - GREY, name, "RGB")
+    with pytest.warns(gb.GeobaryWarning, match="a.png and 1 more look like dark.*--invert") as seen:
+        gb.read_measures(tmp_path)
+    assert len(seen) == 1
+    assert content(path, invert=True) == EXPECTED
+    with pytest.warns(gb.GeobaryWarning, match="leave out --invert"):
+        gb.read_measures(saved(tmp_path, GREY), invert=True)
+
+
+def test_inverting_leaves_transparent_pixels_empty(tmp_path):
+    pixels = np.dstack([np.where(GREY, 255 - GREY, 0), OPAQUE * (GREY > 0)])
+    assert content(saved(tmp_path, pixels), invert=True) == EXPECTED
+
+
+def test_a_camera_rotation_is_applied(tmp_path):
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    assert content(saved(tmp_path, np.rot90(GREY), exif=exif)) == EXPECTED
+
+
+def test_sizes_are_aligned_at_the_bottom_left(tmp_path):
+    saved(tmp_path, GREY)
+    saved(tmp_path, np.pad(GREY, ((4, 0), (0, 2))), "b.png")
+    assert content(tmp_path) == EXPECTED * 2
+
+
+def test_each_frame_is_a_measure(tmp_path):
+    more = [Image.fromarray(GREY[::-1])]
+    path = saved(tmp_path, GREY, "stack.tif", save_all=True, append_images=more)
+    assert names(path) == ["stack 0", "stack 1"]
+    assert content(path) == [*EXPECTED, measure([[1, 1], [3, 0]], [3, 1])]
+
+
+def test_bad_images(tmp_path, monkeypatch):
+    refused(saved(tmp_path, 0 * GREY), "a.png.*blank")
+    refused(saved(tmp_path, GREY * np.float32("nan"), "a.tif"), "NaN")
+    refused(write(tmp_path, "1,2", "text.png"), "not an image")
+    refused(write(tmp_path, saved(tmp_path, GREY).read_bytes()[:45], "cut.png"), "damaged")
+    monkeypatch.setattr("geobary.files._images.MAX_PIXELS", 10)
+    refused(saved(tmp_path, GREY), "over 10 pixels", gb.TooLargeError)
