@@ -17,7 +17,7 @@ class _Notice(event.Listener):
     shown = False
 
     def on_start(self, started: event.Event) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith("geobary.")
+        ours = str(started.data["dispatcher"].py_func.__module__).startswith("geobary.")
         if ours and not self.shown:
             self.shown = True
             print(self.text, file=sys.stderr)
@@ -52,3 +52,7 @@ compiled = _decorator()
 vectorised = _decorator(fastmath={"reassoc", "contract", "nsz"})
 #: For small helpers of a kernel, where a call would cost more than the work.
 inlined = _decorator(inline="always")
+#: For a kernel that allocates nothing, so that numba need not count references.
+unmanaged = _decorator(_nrt=False)
+#: For the helpers of such a kernel. LLVM inlines them, and tuples of arrays are free to pass.
+fused = _decorator(_nrt=False, forceinline=True, no_cpython_wrapper=True)

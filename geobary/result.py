@@ -43,7 +43,7 @@ class _ReadOnly:
         self.__post_init__()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Coupling(_ReadOnly):
     """The plan over all measures.
 
@@ -55,8 +55,11 @@ class Coupling(_ReadOnly):
     masses: np.ndarray
     point_indices: Ints
 
+    def __repr__(self) -> str:
+        return f"<Coupling: {len(self.tuples)} tuples of {self.tuples.shape[1]} measures>"
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class ExactSolution(_ReadOnly):
     """An optimum and its proof, as `sympy.Rational` and object arrays of it."""
 
@@ -65,6 +68,9 @@ class ExactSolution(_ReadOnly):
     cost: sympy.Rational
     potentials: tuple[Objects, ...]
     coupling: Coupling
+
+    def __repr__(self) -> str:  # Python refuses to print integers of over 4,300 digits
+        return f"<ExactSolution: cost about {float(self.cost):.12g}, {len(self.points)} points>"
 
 
 class Round(NamedTuple):
@@ -90,6 +96,7 @@ class Result(_ReadOnly):
         history: A `Round` for each round.
         problem: The input.
         method: The algorithm that ran.
+        tol: The gap that the run was asked for.
         exact: With `exact=True`, the solution in rationals. Otherwise None.
         own_cost: Whether the caller's own tuple cost stood in for the problem's metric.
     """
@@ -104,6 +111,7 @@ class Result(_ReadOnly):
     history: tuple[Round, ...]
     problem: Problem
     method: str
+    tol: float = 1e-9
     exact: ExactSolution | None = None
     own_cost: bool = False
 

@@ -1,23 +1,53 @@
-"""The default path."""
+"""The default path: which algorithm suits a problem, and the order of the two masters."""
 
 from ..oracle._base import Pricer
-from ..oracle._enumeration import EnumerationPricer
 from ..prepared import Prepared
+from ._closed_forms import solve_on_line, solve_pair
 from ._run import Run
 from ._simplex import SimplexMaster
 from ._stabilised import stabilised_cutting_planes
+from ._transport import MAX_PAIRS
 
 
 def default_pricer(prepared: Prepared) -> Pricer:
     """Return the fastest oracle for a problem."""
-    return EnumerationPricer(prepared)
+    from ..oracle._box_search import MAX_DIMENSION, box_pricer
+    from ..oracle._enumeration import EnumerationPricer
+
+    return (
+        box_pricer(prepared) if prepared.dimension <= MAX_DIMENSION else EnumerationPricer(prepared)
+    )
 
 
 def solve_with(run: Run, pricer: Pricer) -> None:
-    """Run cutting planes on the fastest master, until the run is finished."""
-    stabilised_cutting_planes(run, pricer, SimplexMaster(run.prepared, run.upper))
+    """Run cutting planes on the proximal master and, if that stalls, on the simplex master."""
+    from ..threads import single_threaded_blas
+    from ._proximal import ProximalLoop
+
+    with single_threaded_blas():
+        if not run.finished:
+            ProximalLoop(run, pricer).solve()
+        if not (run.converged and run.at_vertex) and not run.halted:
+            run.method += ", finished by simplex"
+            master = SimplexMaster(run.prepared, 1e-3 * run.upper, run.potentials)
+            master.add(run.pool)
+            stabilised_cutting_planes(run, pricer, master)
 
 
 def solve_automatically(run: Run) -> None:
-    """Choose an algorithm for the problem, and run it."""
-    solve_with(run, default_pricer(run.prepared))
+    """Choose an algorithm for the problem, name it in `run.method`, and run it."""
+    prepared = run.prepared
+    sizes = prepared.sizes
+    if prepared.dimension == 1 or len(sizes) == 1:
+        run.method = "sorting"
+        if not run.converged:
+            solve_on_line(run)
+        return
+    if len(sizes) == 2 and sizes[0] * sizes[1] <= MAX_PAIRS:
+        run.method = "network simplex"
+        if not run.finished:
+            solve_pair(run)
+        if run.finished:
+            return
+    run.method = "box-search"
+    solve_with(run, default_pricer(prepared))

@@ -13,8 +13,9 @@ _RELATIVE = 1e-9
 
 def sorted_rows(prepared: Prepared) -> list[Ints]:
     """Return each measure's rows in order along the axis of greatest spread."""
-    along = prepared.points[:, np.argmax(prepared.masses @ prepared.points**2)]
-    return [rows.start + np.argsort(along[rows], kind="stable") for rows in prepared.slices]
+    # The other axes break ties, so that equal measures get the same order.
+    keys = prepared.points.T[np.argsort(prepared.masses @ prepared.points**2)]
+    return [rows.start + np.lexsort(keys[:, rows]) for rows in prepared.slices]
 
 
 def to_rows(order: list[Ints], steps: Ints) -> Tuples:

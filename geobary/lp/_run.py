@@ -36,6 +36,7 @@ class Run:
 
     Attributes:
         tuples, masses, upper: The best feasible coupling, and its cost.
+        at_vertex: Whether that coupling was offered as a vertex.
         potentials, lower: The best feasible potentials, and their bound.
         pool: Tuples near the optimal face, if the method knows any. They help the exact finish.
         deadline: The `time.monotonic()` at which time is up.
@@ -60,7 +61,8 @@ class Run:
         self.upper = math.inf
         self.tuples: Tuples
         self.masses: Floats
-        self.offer_coupling(*monotone_coupling(prepared, prepared.masses))
+        self.at_vertex = False
+        self.offer_coupling(*monotone_coupling(prepared, prepared.masses), vertex=True)
         self.pool: Tuples = self.tuples[:0]
         self._bar: Any = None
         if options.init is not None:
@@ -103,6 +105,7 @@ class Run:
         as_good = cost <= max(self.lower + self.tolerance, self.upper + 1e-13 * abs(cost))
         if cost < self.upper or (vertex and as_good):
             self.tuples, self.masses, self.upper = tuples, masses, cost
+            self.at_vertex = vertex
         return cost
 
     def offer_potentials(self, potentials: Floats, least: float) -> bool:
@@ -121,16 +124,20 @@ class Run:
     def allowance(self, cost: float) -> float:
         """The absolute gap that `tol` allows at this cost, in both the user's units and these."""
         tol, prepared = float(self.options.tol), self.prepared
+        if self.options.exact:  # rounds in floats are far cheaper than exact ones
+            tol = min(tol, 1e-9)
         for_user = tol * abs(cost + prepared.constant / (prepared.unit or 1))
         return min(for_user, max(tol * abs(cost), _RESOLUTION))
 
+    def tolerance_at(self, cost: float) -> float:
+        """The absolute gap to aim for: what `tol` allows, or the least that floats can show."""
+        noise = 2 * float(self.prepared.rounding(self.potentials) @ self.prepared.masses)
+        return max(0.9 * self.allowance(cost) - noise, noise)
+
     @property
     def tolerance(self) -> float:
-        """The absolute gap to aim for: what `tol` allows, or the least that floats can show."""
-        if math.isinf(self.upper):
-            return 0.0
-        noise = 2 * float(self.prepared.rounding(self.potentials) @ self.prepared.masses)
-        return max(0.9 * self.allowance(self.upper) - noise, noise)
+        """The absolute gap to aim for, at the best cost so far."""
+        return self.tolerance_at(self.upper) if math.isfinite(self.upper) else 0.0
 
     @property
     def converged(self) -> bool:
@@ -215,7 +222,8 @@ class Run:
     ) -> Result:
         seconds = time.monotonic() - self.began
         solution = (tuples, masses, points, self.potentials)
-        return assemble(self.prepared, *solution, status, self.method, self.history, seconds)
+        result = assemble(self.prepared, *solution, status, self.method, self.history, seconds)
+        return replace(result, tol=float(self.options.tol))
 
     def _at_limit(self, result: Result) -> Result:
         self.stop()

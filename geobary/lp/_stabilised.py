@@ -14,12 +14,14 @@ def stabilised_cutting_planes(run: Run, pricer: Pricer, master: Master) -> None:
     """Alternate between the master and the oracle until the run is finished."""
     prepared = run.prepared
     master.add(run.tuples)
-    while not run.finished:
+    while not (run.converged and run.at_vertex) and not run.halted:
         solution = master.solve(run.remaining)
         if solution is None:
             run.stop("the solver reached the time limit")
             return
         run.offer_coupling(solution.tuples, solution.masses, vertex=True)
+        if run.converged and run.at_vertex:
+            return
         # A query that cuts nothing off still raises the bound, and the next one moves closer.
         for share in (_SMOOTHING, _SMOOTHING**3, 0.0) if math.isfinite(run.lower) else (0.0,):
             query = share * run.potentials + (1 - share) * solution.potentials
@@ -28,7 +30,9 @@ def stabilised_cutting_planes(run: Run, pricer: Pricer, master: Master) -> None:
             run.offer_potentials(query, pricing.bound)
             run.end_round(query, pricing.tuples)
             reduced = prepared.reduced_costs(pricing.tuples, solution.potentials)
-            if run.finished or master.add(pricing.tuples[reduced < 0]):
+            if (run.converged and run.at_vertex) or run.halted:
+                return
+            if master.add(pricing.tuples[reduced < 0]):
                 break
         else:
             run.stop()

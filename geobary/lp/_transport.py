@@ -79,18 +79,22 @@ def pair_transport(prepared: Prepared, i: int, j: int) -> Transport:
     return transport(prepared.masses[first], prepared.masses[second], costs)
 
 
+def pair_potentials(prepared: Prepared, i: int, j: int, solved: Transport) -> Floats:
+    """Return what the transport from measure i to j adds to `pairwise_potentials`."""
+    potentials, weights = np.zeros(len(prepared.masses)), prepared.weights
+    potentials[prepared.slices[i]] = solved.source_potentials
+    potentials[prepared.slices[j]] = solved.target_potentials
+    return potentials * (prepared.metric.pair_factor(weights) * weights[i] * weights[j])
+
+
 def pairwise_potentials(prepared: Prepared, deadline: float = math.inf) -> Floats:
     """Return potentials that are feasible for every tuple, from the transport of each pair.
 
     They hold in any dimension. Pairs left out at the deadline only weaken the bound.
     """
     potentials = np.zeros(len(prepared.masses))
-    weights = prepared.weights
-    for i, j in combinations(np.argsort(-weights, kind="stable").tolist(), 2):
-        solved = pair_transport(prepared, i, j)
-        share = prepared.metric.pair_factor(weights) * weights[i] * weights[j]
-        potentials[prepared.slices[i]] += share * solved.source_potentials
-        potentials[prepared.slices[j]] += share * solved.target_potentials
+    for i, j in combinations(np.argsort(-prepared.weights, kind="stable").tolist(), 2):
+        potentials += pair_potentials(prepared, i, j, pair_transport(prepared, i, j))
         if time.monotonic() > deadline:
             break
     return potentials

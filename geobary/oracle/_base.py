@@ -67,6 +67,10 @@ class Pricer(ABC):
     def price(self, potentials: Floats, request: Request) -> Pricing:
         """Search all tuples. Unless the request allows less, the first is a least one."""
 
+    def costs(self, tuples: Tuples) -> Floats:
+        """Return `prepared.costs(tuples)`. A pricer may know a faster way."""
+        return self.prepared.costs(tuples)
+
     def neighbours(self, potentials: Floats, tuples: Tuples) -> Tuples:
         """Return cheap tuples that differ from the given ones in one measure, if it knows any."""
         return tuples[:0]

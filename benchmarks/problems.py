@@ -1,0 +1,77 @@
+"""Problems for the benchmarks: generated from a seed, or read from a folder of tables."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+import geobary as gb
+
+
+def uniform(k: int, n: int, d: int = 2, seed: int = 0) -> list[gb.Measure]:
+    """k measures of n atoms, uniform in the cube [−1, 1]^d."""
+    return [gb.Measure(x) for x in np.random.default_rng(seed).uniform(-1, 1, (k, n, d))]
+
+
+def gaussian(k: int, n: int, d: int = 2, seed: int = 0) -> list[gb.Measure]:
+    """k measures of n standard normal atoms."""
+    return [gb.Measure(x) for x in np.random.default_rng(seed).normal(size=(k, n, d))]
+
+
+def clusters(k: int, n: int, d: int = 2, seed: int = 0) -> list[gb.Measure]:
+    """Atoms in a few tight clusters, which the measures fill unequally."""
+    rng = np.random.default_rng(seed)
+    centres = rng.normal(size=(rng.integers(2, 7), d))
+    width = 10 ** rng.uniform(-4, -0.5)
+    return [gb.Measure(rng.normal(rng.choice(centres, n), width)) for _ in range(k)]
+
+
+def lattice(k: int, n: int, d: int = 2, seed: int = 0) -> list[gb.Measure]:
+    """Atoms on a small integer grid, with repeats and many ties."""
+    side = 1 + round((2 * n) ** (1 / d))
+    return [gb.Measure(x) for x in np.random.default_rng(seed).integers(0, side, (k, n, d))]
+
+
+def shared(k: int, n: int, d: int = 2, seed: int = 0) -> list[gb.Measure]:
+    """The same n points in every measure, with different masses."""
+    rng = np.random.default_rng(seed)
+    points = rng.random((n, d))
+    return [gb.Measure(points, rng.dirichlet(np.ones(n))) for _ in range(k)]
+
+
+def images(k: int, n: int, d: int = 2, seed: int = 0) -> list[gb.Measure]:
+    """Blurred random strokes as 8-bit images, with about n pixels lit in each."""
+    rng = np.random.default_rng(seed)
+    side = round((4 * n) ** (1 / d))
+    pixels = np.indices((side,) * d).reshape(d, -1).T
+    turn = np.linspace(0, 2 * np.pi, 60)[:, None]
+    measures = []
+    for _ in range(k):
+        curve = side * (0.5 + 0.35 * np.sin(rng.uniform(0.5, 2, d) * turn + rng.uniform(0, 6, d)))
+        distance = np.linalg.norm(pixels[:, None] - curve, axis=2).min(axis=1)
+        ink = np.ceil(255 * np.clip(1 - distance / np.quantile(distance, 0.25), 0, 0.7) / 0.7)
+        measures.append(gb.Measure(pixels[ink > 0], ink[ink > 0]))
+    return measures
+
+
+def spread(k: int, n: int, d: int = 2, seed: int = 0) -> list[gb.Measure]:
+    """Normal atoms with their own mean and scale, and masses over six orders of magnitude."""
+    rng = np.random.default_rng(seed)
+    clouds = [rng.normal(rng.normal(size=d), rng.uniform(0.3, 2, d), (n, d)) for _ in range(k)]
+    return [gb.Measure(x, 10 ** rng.uniform(-6, 0, n)) for x in clouds]
+
+
+KINDS: dict[str, Callable[[int, int, int, int], list[gb.Measure]]] = {
+    kind.__name__: kind for kind in (uniform, gaussian, clusters, lattice, shared, images, spread)
+}
+
+
+def load(name: str, folder: str | Path | None = None) -> list[gb.Measure]:
+    """Read NAME.csv from the folder or else generate it, from a name such as uniform-10x20-3d."""
+    if folder is not None and (Path(folder) / f"{name}.csv").exists():
+        return list(gb.read_measures(Path(folder) / f"{name}.csv"))
+    match = re.fullmatch(rf"({'|'.join(KINDS)})-(\d+)x(\d+)(?:-(\d+)d)?", name)
+    if not match:
+        raise SystemExit(f"{name} is neither a table in the data folder nor KIND-KxN[-Dd]")
+    return KINDS[match[1]](int(match[2]), int(match[3]), int(match[4] or 2), 0)

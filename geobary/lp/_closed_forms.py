@@ -1,0 +1,44 @@
+"""Problems that need no oracle: atoms on a line, and two measures."""
+
+import math
+
+import numpy as np
+
+from ..arrays import EPSILON
+from ..couplings import staircase
+from ._feasible import sorted_rows, to_rows
+from ._run import Run
+from ._transport import pair_potentials, pair_transport
+
+
+def solve_on_line(run: Run) -> None:
+    """Couple the measures in sorted order.
+
+    On the line every tuple cost is submodular, so the staircase basis is dual feasible too.
+    """
+    prepared = run.prepared
+    order = sorted_rows(prepared)
+    steps, masses = staircase([prepared.masses[rows] for rows in order])
+    tuples = to_rows(order, steps)
+    costs = prepared.costs(tuples)
+    moving = (steps[1:] != steps[:-1]).argmax(axis=1)
+    rises = np.zeros(len(prepared.masses))
+    rises[tuples[np.arange(1, len(tuples)), moving]] = np.diff(costs)
+    rises[tuples[0]] = costs[0] * prepared.weights
+    potentials = np.empty_like(rises)
+    for rows in order:
+        potentials[rows] = np.cumsum(rises[rows], dtype=np.longdouble)
+    # Each step adds the rounding of two costs.
+    run.offer_potentials(potentials, -4 * EPSILON * math.sqrt(costs @ costs))
+    run.offer_coupling(tuples, masses, vertex=True)
+    run.end_round()
+
+
+def solve_pair(run: Run) -> None:
+    """Solve two measures as one transportation problem."""
+    prepared = run.prepared
+    solved = pair_transport(prepared, 0, 1)
+    tuples = np.column_stack(solved.plan[:2]) + prepared.offsets[:-1]
+    run.offer_potentials(pair_potentials(prepared, 0, 1, solved), 0.0)
+    run.offer_coupling(tuples.astype(np.int32), solved.plan.masses, vertex=True)
+    run.end_round()

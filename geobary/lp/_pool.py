@@ -1,0 +1,138 @@
+"""The tuples of an interior-point master, and the products with their matrix A."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Tuples
+from ..compiled import compiled
+from ..prepared import Prepared
+from ._cholesky import NormalMatrix
+from ._dissection import dissect, leaves_of
+
+#: The dissection needs few coordinates, even where the atoms have many.
+_PLACE_AXES = 3
+
+
+class Pool:
+    """Tuples sorted by where they lie. `order` says where each stood in the input."""
+
+    def __init__(self, prepared: Prepared, tuples: Tuples) -> None:
+        self.atoms = len(prepared.masses)
+        self._depth = max(1, math.ceil(math.log2(len(tuples) / 48)))
+        places = _places(prepared.points, prepared.weights, tuples)
+        leaves = leaves_of(places, self._depth)
+        self.order, self.tuples = _sort(leaves, 2 << self._depth, tuples)
+        self._leaves = leaves[self.order]
+
+    @cached_property
+    def normal(self) -> NormalMatrix:
+        """The normal matrix of these tuples."""
+        return NormalMatrix(
+            self.tuples, dissect(self.tuples, self._leaves, self._depth, self.atoms)
+        )
+
+    def factor(self, scales: Floats, diagonal: Floats) -> bool:
+        """Factor A diag(scales) Aᵀ + diag(diagonal). Returns False if rounding prevents it."""
+        return self.normal.factor(scales, diagonal, self.marginals(scales))
+
+    def marginals(self, masses: Floats) -> Floats:
+        """Return A · masses."""
+        return marginals(self.tuples, masses, self.atoms)
+
+
+@compiled
+def marginals(tuples: Tuples, masses: Floats, atoms: int) -> Floats:
+    """Return the mass that the tuples put on each atom."""
+    totals = np.zeros(atoms)
+    for t in range(len(tuples)):
+        mass = masses[t]
+        for i in range(tuples.shape[1]):
+            totals[np.uint32(tuples[t, i])] += mass
+    return totals
+
+
+@compiled
+def sums(tuples: Tuples, values: Floats) -> Floats:
+    """Return the sum of the values of each tuple's atoms."""
+    totals = np.empty(len(tuples))
+    for t in range(len(tuples)):
+        total = 0.0
+        for i in range(tuples.shape[1]):
+            total += values[np.uint32(tuples[t, i])]
+        totals[t] = total
+    return totals
+
+
+@compiled
+def minima(tuples: Tuples, values: Floats) -> Floats:
+    """Return the least of the values of each tuple's atoms."""
+    least = np.empty(len(tuples))
+    for t in range(len(tuples)):
+        value = np.inf
+        for i in range(tuples.shape[1]):
+            value = min(value, values[np.uint32(tuples[t, i])])
+        least[t] = value
+    return least
+
+
+@compiled
+def spread(tuples: Tuples, amounts: Floats, weights: Floats) -> Floats:
+    """Return for each atom its weight times the greatest amount among its tuples, or else 0."""
+    greatest = np.zeros(len(weights))
+    for t in range(len(tuples)):
+        for i in range(tuples.shape[1] if amounts[t] > 0 else 0):
+            row = np.uint32(tuples[t, i])
+            greatest[row] = max(greatest[row], amounts[t] * weights[row])
+    return greatest
+
+
+@compiled
+def unseen(known: Tuples, offered: Tuples, salts: np.ndarray) -> np.ndarray:
+    """Mark the first copy of each offered tuple that is not known, by a 64-bit hash."""
+    size = 64
+    while size < 3 * (len(known) + len(offered)):
+        size *= 2
+    table, fresh = np.zeros(size, np.int64), np.zeros(len(offered), np.bool_)
+    for t in range(-len(known), len(offered)):
+        members, key = known[t] if t < 0 else offered[t], 0
+        for i in range(len(members)):
+            key ^= salts[np.uint32(members[i])]
+        slot = key & (size - 1)
+        while table[slot] != 0 and table[slot] != key:
+            slot = (slot + 1) & (size - 1)
+        if t >= 0:
+            fresh[t] = table[slot] == 0
+        table[slot] = key
+    return fresh
+
+
+@compiled
+def _places(points: Floats, weights: Floats, tuples: Tuples) -> Floats:
+    places = np.empty((len(tuples), min(points.shape[1], _PLACE_AXES)))
+    for t in range(len(tuples)):
+        for a in range(places.shape[1]):
+            total = 0.0
+            for i in range(len(weights)):
+                total += weights[i] * points[np.uint32(tuples[t, i]), a]
+            places[t, a] = total
+    return places
+
+
+@compiled
+def _sort(keys: Tuples, limit: int, tuples: Tuples) -> tuple[np.ndarray, Tuples]:
+    """A stable counting sort."""
+    starts = np.zeros(limit + 1, np.int64)
+    for key in keys:
+        starts[key + 1] += 1
+    for key in range(limit):
+        starts[key + 1] += starts[key]
+    order, ordered = np.empty(len(keys), np.int64), np.empty_like(tuples)
+    for t in range(len(keys)):
+        place = starts[keys[t]]
+        starts[keys[t]] += 1
+        order[place] = t
+        for i in range(tuples.shape[1]):
+            ordered[place, i] = tuples[t, i]
+    return order, ordered
