@@ -17,6 +17,8 @@ from ._transport import Plan, Transport, transport
 
 #: Solvers' tolerances are absolute, so they see a typical cost as this number.
 TYPICAL_COST = 100.0
+#: A master sees no cost above this many times the highest one that it uses.
+_HEADROOM = 1e3
 
 
 class LinearSolution(NamedTuple):
@@ -52,6 +54,11 @@ def incidence(tuples: Tuples, rows: int) -> csc_array:
     return csc_array((np.ones(tuples.size), tuples.ravel(), starts), shape=(rows, len(tuples)))
 
 
+def heaviest_rows(prepared: Prepared) -> list[int]:
+    """Return each measure's row of greatest mass, which is the safest one to leave implied."""
+    return [rows.start + int(np.argmax(prepared.masses[rows])) for rows in prepared.slices]
+
+
 def solve_transport(
     source_masses: Floats, target_masses: Floats, costs: Floats, solver: str | None, seconds: float
 ) -> Transport | None:
@@ -73,12 +80,6 @@ def solve_transport(
     return Transport(plan, float(plan.masses @ costs.ravel()[used]), sources, targets)
 
 
-def cost_scale(prepared: Prepared, tuples: Tuples, masses: Floats) -> float:
-    """Return a coupling's cost, with negative tuple costs counted as positive."""
-    used = masses > 0
-    return float(np.abs(prepared.costs(tuples[used])) @ masses[used])
-
-
 def to_vertex(
     prepared: Prepared, tuples: Tuples, masses: Floats, seconds: float = math.inf
 ) -> tuple[Tuples, Floats]:
@@ -87,7 +88,10 @@ def to_vertex(
     If time runs out, the coupling comes back feasible, but no vertex.
     """
     tuples, masses = repair(prepared, tuples, masses)
-    master = SimplexMaster(prepared, cost_scale(prepared, tuples, masses) / TYPICAL_COST)
+    sizes = np.abs(prepared.costs(tuples))
+    # An interior point leaves dust on dear tuples, whose costs HiGHS must still find finite.
+    scale = max(float(sizes @ masses), 1e-9 * float(sizes.max()))
+    master = SimplexMaster(prepared, scale / TYPICAL_COST)
     master.add(tuples)
     vertex = master.solve(seconds)
     return (tuples, masses) if vertex is None else repair(prepared, vertex.tuples, vertex.masses)
@@ -107,8 +111,7 @@ class CvxpyMaster:
         self._scale = (abs(scale) or 1.0) / TYPICAL_COST
         self._mass_scale = len(prepared.masses) / len(prepared.weights)
         # Every measure's rows have the same sum. Interior-point solvers need independent rows.
-        heaviest = [rows.start + np.argmax(prepared.masses[rows]) for rows in prepared.slices]
-        self._rows = np.setdiff1d(np.arange(len(prepared.masses)), heaviest[1:])
+        self._rows = np.setdiff1d(np.arange(len(prepared.masses)), heaviest_rows(prepared)[1:])
 
     def add(self, tuples: Tuples) -> int:
         tuples = self._known.admit(tuples)
@@ -136,24 +139,35 @@ class CvxpyMaster:
         return MasterSolution(tuples, masses, potentials)
 
 
+class _Capped(Prepared):
+    """A problem whose costs are cut off at `cap`. Its feasible potentials are the original's."""
+
+    def __init__(self, prepared: Prepared, cap: float) -> None:
+        vars(self).update(vars(prepared))
+        self._original, self.cap = prepared, cap
+
+    def costs(self, tuples: Tuples) -> Floats:
+        return np.minimum(self._original.costs(tuples), self.cap)
+
+
 class RescalingMaster:
     """A `Master` on a solver of CVXPY, or else on HiGHS with its basis kept.
 
-    Solvers' tolerances are absolute, so it changes its unit of cost when the optimum turns out to
-    be far below the first guess.
+    The optimum may lie far below most tuples' costs. Solvers' tolerances are absolute, so the unit
+    of cost follows the solution down. Costs far above those in use are capped, since they would
+    make the potentials so large that rounding hides the gap.
     """
 
-    def __init__(self, prepared: Prepared, scale: float, solver: str | None) -> None:
+    def __init__(self, prepared: Prepared, scale: float, top: float, solver: str | None) -> None:
         self.prepared, self._solver = prepared, solver
-        self._finest = 1e-12 * scale
-        self._start(scale)
+        self._start(scale, top)
 
-    def _start(self, scale: float) -> None:
-        self._scale = scale
+    def _start(self, scale: float, top: float) -> None:
+        self._scale, self._seen = scale, _Capped(self.prepared, _HEADROOM * top)
         self._master: SimplexMaster | CvxpyMaster = (
-            SimplexMaster(self.prepared, scale / TYPICAL_COST)
+            SimplexMaster(self._seen, scale / TYPICAL_COST)
             if self._solver is None
-            else CvxpyMaster(self.prepared, scale, self._solver)
+            else CvxpyMaster(self._seen, scale, self._solver)
         )
 
     @property
@@ -169,21 +183,25 @@ class RescalingMaster:
         self._master.remove(unwanted)
 
     def solve(self, seconds: float = math.inf) -> MasterSolution | None:
-        deadline = time.monotonic() + seconds
+        deadline, raised = time.monotonic() + seconds, False
         while (solution := self._master.solve(max(0.0, deadline - time.monotonic()))) is not None:
-            scale = cost_scale(self.prepared, solution.tuples, solution.masses)
-            if not self._finest < scale < self._scale / TYPICAL_COST:
+            tuples, masses = repair(self.prepared, solution.tuples, solution.masses)
+            sizes = np.abs(self.prepared.costs(tuples))
+            scale, top = float(sizes @ masses), float(sizes.max())
+            if top > self._seen.cap:
+                raised = True
+            elif raised or not 0 < scale < self._scale / TYPICAL_COST:
                 break
-            tuples = self.tuples
-            self._start(scale)
-            self.add(tuples)
+            columns = self.tuples
+            self._start(scale, top)
+            self.add(columns)
         return solution
 
 
 def new_master(run: Run) -> RescalingMaster:
     """Return an empty master on the run's `solver`."""
-    scale = cost_scale(run.prepared, run.tuples, run.masses)
+    sizes = np.abs(run.prepared.costs(run.tuples))
     # A cost of one's own can be zero on a coupling that is far from optimal.
-    if run.prepared.own_cost and math.isfinite(run.lower):
-        scale = max(scale, -run.lower)
-    return RescalingMaster(run.prepared, scale, run.options.solver)
+    below = max(0.0, -run.lower) if math.isfinite(run.lower) else 0.0
+    scale, top = max(float(sizes @ run.masses), below), max(float(sizes.max()), below)
+    return RescalingMaster(run.prepared, scale, top, run.options.solver)

@@ -18,7 +18,7 @@ from ..prepared import Prepared
 from ..problem import Problem
 from ..result import Result
 from ._choice import start_run
-from ._cvxpy import TYPICAL_COST, solve_linear, solve_transport, to_vertex
+from ._cvxpy import TYPICAL_COST, heaviest_rows, solve_linear, solve_transport, to_vertex
 from ._greedy import greedy_coupling
 from ._options import Callback
 from ._run import Run
@@ -99,8 +99,9 @@ class MixingMaster:
     def __init__(self, run: Run, pair: list[int]) -> None:
         self._run, prepared = run, run.prepared
         # The convexity row implies one row of each measure.
-        heaviest = [rows.start + np.argmax(prepared.masses[rows]) for rows in prepared.slices]
-        self._rows = np.setdiff1d(np.flatnonzero(~np.isin(prepared.owner, pair)), heaviest)
+        self._rows = np.setdiff1d(
+            np.flatnonzero(~np.isin(prepared.owner, pair)), heaviest_rows(prepared)
+        )
         self._proposals: list[Proposal] = []
         self._columns: list[Floats] = []
         self._costs: list[float] = []

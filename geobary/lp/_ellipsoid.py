@@ -22,7 +22,7 @@ from ..oracle._limits import check_size
 from ..problem import Problem
 from ..result import Result
 from ._choice import checked_result, choose_pricer, ensure_bound, method_name, start_run
-from ._cvxpy import new_master
+from ._cvxpy import heaviest_rows, new_master
 from ._options import Callback
 from ._own_cost import OfTuple, prepare
 from ._run import Run
@@ -63,8 +63,7 @@ class _Search:
 
     def __init__(self, run: Run, pricer: Pricer) -> None:
         self.run, self.pricer, prepared = run, pricer, run.prepared
-        heaviest = [rows.start + np.argmax(prepared.masses[rows]) for rows in prepared.slices]
-        self.free = np.setdiff1d(np.arange(len(prepared.masses)), heaviest)
+        self.free = np.setdiff1d(np.arange(len(prepared.masses)), heaviest_rows(prepared))
         self.met: list[Tuples] = []
         self._known = TupleSet()
 

@@ -29,41 +29,50 @@ class OwnPricer(Pricer):
     def __init__(self, prepared: Prepared, oracle: Any) -> None:
         super().__init__(prepared)
         self._oracle, self._seen = oracle, TupleSet()
-        self._tuples: Tuples = np.empty((0, len(prepared.weights)), np.int32)
-        self._costs: Floats = np.empty(0)
+        self._tuples: Tuples = self._seen.admit(prepared.offsets[None, :-1])
+        self._costs: Floats = prepared.costs(self._tuples)
+        # An oracle that expands its squares loses digits in proportion to the coordinates.
+        reach = max(float(np.abs(m.points).max()) for m in prepared.problem.measures)
+        self._floor = 0.0 if prepared.own_cost else 1e-7 * reach**prepared.metric.degree
 
     def price(self, potentials: Floats, request: Request) -> Pricing:
         prepared = self.prepared
-        given = prepared.user_potentials(potentials)
+        known = self._costs - potentials[self._tuples].sum(axis=1)
+        given = self._query(potentials, float(known.min()))
         indices, claimed = self._read(self._oracle.separate([part.copy() for part in given]))
         rows = np.array([[prepared.rows[i][indices[i]] for i in prepared.active]], np.int32)
-        paid = [part[index] for part, index in zip(given, indices, strict=True)]
-        cost = self._user_cost(indices, rows)
-        actual, size = cost - math.fsum(paid), abs(cost) + np.abs(paid).sum()
-        # Beside a cost of zero, rounding shows only against the other costs.
-        size += 1e-6 * np.abs(self._costs).max(initial=0) * prepared.unit
-        if not prepared.own_cost:
-            size += (
-                1e-6 * np.abs(prepared.problem.measures[0].points).max() ** prepared.metric.degree
+        paid = [float(part[index]) for part, index in zip(given, indices, strict=True)]
+        if (rows < 0).any():  # an atom without mass, which at best ties with a known tuple
+            bound = (prepared.place(np.array([indices]))[1][0] - math.fsum(paid)) / (
+                prepared.unit or 1
             )
-        if abs(claimed - actual) > _AGREEMENT * size:
-            advice = "" if prepared.own_cost else "; if it has a cost of its own, pass that as cost"
+            rows = self._tuples[[known.argmin()]]
+        else:
+            bound = prepared.reduced_costs(rows, potentials)[0]
+        self._compare(indices, claimed, float(bound * prepared.unit), paid)
+        self._remember(rows)
+        return Pricing(self._refute(potentials, float(bound), self._tuples, self._costs), rows)
+
+    def _query(self, potentials: Floats, known: float) -> list[Floats]:
+        """The user's potentials. Those of atoms without mass are too low to beat `known`."""
+        prepared = self.prepared
+        parts = list(prepared.user_potentials(potentials))
+        for i in prepared.active if known > 0 else ():
+            parts[i] = parts[i] - (prepared.rows[i] < 0) * (2 * known * prepared.unit)
+        return parts
+
+    def _compare(
+        self, indices: tuple[int, ...], claimed: float, actual: float, paid: list[float]
+    ) -> None:
+        # Beside a cost of zero, rounding shows only against the other costs.
+        floor = self._floor + 1e-7 * np.abs(self._costs).max() * self.prepared.unit
+        if abs(claimed - actual) > _AGREEMENT * (abs(actual) + np.abs(paid).sum() + floor):
+            advice = "; if it has a cost of its own, pass that as cost"
             raise InputError(
                 f"the oracle gave the tuple {indices} a reduced cost of {claimed:.9g}, but its "
-                f"cost less its potentials is {actual:.9g}{advice}"
+                f"cost less its potentials is {actual:.9g}"
+                + ("" if self.prepared.own_cost else advice)
             )
-        if (rows < 0).any():  # an atom without mass: no tuple of the others is any lower
-            bound = actual / (prepared.unit or 1)
-            rows = np.where(rows < 0, prepared.offsets[:-1], rows)
-        else:
-            bound = float(prepared.reduced_costs(rows, potentials)[0])
-        self._remember(rows)
-        return Pricing(self._refute(potentials, bound, self._tuples, self._costs), rows)
-
-    def _user_cost(self, indices: tuple[int, ...], rows: Tuples) -> float:
-        if self.prepared.own_cost:
-            return float(self.prepared.costs(rows)[0])
-        return float(self.prepared.place(np.array([indices]))[1][0])
 
     def _read(self, answer: Any) -> tuple[tuple[int, ...], float]:
         try:

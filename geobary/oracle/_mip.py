@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ class MipPricer(ProgramPricer):
     ) -> None:
         super().__init__(prepared, max_variables)
         self._solver, self._form = solver, CvxpyProgram(self.program, formulation)
+        self._max_variables = max_variables
 
     def price(self, potentials: Floats, request: Request) -> Pricing:
         program, form = self.program, self._form
@@ -59,8 +61,17 @@ class MipPricer(ProgramPricer):
                 "try another solver, or BranchAndBoundOracle"
             )
         best = program.rounded(np.asarray(form.choice.value))
-        claimed = objective.constant + (form.model.value - _SOLVER_TOLERANCE) * program.unit
-        return Pricing(float(min(claimed, self.prepared.reduced_costs(best, potentials)[0])), best)
+        least = float(self.prepared.reduced_costs(best, potentials)[0])
+        doubt = _SOLVER_TOLERANCE * program.unit
+        if 0 < request.accuracy < doubt / 5 and abs(least) < 1e3 * doubt:
+            return self._search.price(potentials, request)
+        claimed = objective.constant + float(form.model.value) * program.unit
+        return Pricing(min(claimed, least) - doubt, best)
+
+    @cached_property
+    def _search(self) -> Pricer:
+        """For the last rounds, if the solver's tolerance is too coarse to prove the bound."""
+        return BranchAndBoundPricer(self.prepared, self._max_variables, None)
 
 
 class MipOracle(Oracle):
@@ -68,6 +79,8 @@ class MipOracle(Oracle):
 
     The programs are those of Borgwardt and Patterson, *An Integer Program for Pricing Support
     Points of Exact Barycenters*: a variable z for each atom, and one for each product of two z.
+    A solver resolves about 1e-13 of the squared diameter. If a loop needs a finer proof, its last
+    rounds run the search of `BranchAndBoundOracle` on the same program.
 
     Args:
         formulation: In "Gen-IP" all variables are binary, and in "Gen-MIP" only the z. In
