@@ -129,6 +129,7 @@ def _add_candidate(parser: ArgumentParser) -> None:
 
 def _add_verify(parser: ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="a .json file written with -o")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="then stop undecided")
     parser.add_argument("--json", action="store_true", help="print a JSON summary")
 
 

@@ -59,16 +59,16 @@ def _verify(arguments: Namespace) -> int:
     from ..certificate import verify
 
     result = load(arguments.result)
-    verdict, _ = _timed(lambda: verify(result))
+    verdict = verify(result, time_limit=arguments.time_limit)
     bounds = {"lower_bound": verdict.lower_bound, "upper_bound": verdict.upper_bound}
-    shown = {name: None if bound is None else float(bound) for name, bound in bounds.items()}
+    undecided = verdict.reason.startswith("undecided")
     if arguments.json:
-        say_json({"ok": verdict.ok, **shown, "reason": verdict.reason})
+        say_json({"ok": verdict.ok, **bounds, "reason": verdict.reason})
     else:
-        say(f"{'Verified' if verdict.ok else 'Rejected'}: {verdict.reason}")
-        if verdict.ok:
-            say_fields((name.replace("_", " "), repr(bound)) for name, bound in shown.items())
-    return 0 if verdict.ok else 1
+        opening = "Verified: " if verdict.ok else "" if undecided else "Rejected: "
+        say(opening + verdict.reason)
+        say_fields((name.replace("_", " "), repr(bound)) for name, bound in bounds.items())
+    return 0 if verdict.ok else 2 if undecided else 1
 
 
 def _plot(arguments: Namespace) -> int:

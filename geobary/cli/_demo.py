@@ -5,7 +5,7 @@ import numpy as np
 from ..measure import Measure
 
 
-def nested_ellipses(count: int = 8, size: int = 44, seed: int = 0) -> list[Measure]:
+def nested_ellipses(count: int = 9, size: int = 44, seed: int = 0) -> list[Measure]:
     """Return `count` images of `size` × `size` pixels, each with its own two outlines."""
     rng = np.random.default_rng(seed)
     angles = np.linspace(0, 2 * np.pi, 16 * size)

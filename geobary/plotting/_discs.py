@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
 
 from ..files._printable import shortened
 from ..measure import Measure
@@ -66,10 +67,16 @@ def draw_inputs(ax: Any, view: View, measures: Sequence[Measure], faint: bool = 
 
 
 def draw_measure(ax: Any, view: View, measure: Measure, peers: Sequence[Measure]) -> None:
-    """Draw one measure in dark ink. Among images, it gets as much ink as each of its `peers`."""
+    """Draw one measure in dark ink. Among images, it is drawn to the scale of its `peers`."""
+    points = view.project(measure.points)
     scale = disc_scale(ax, view, [measure, *peers] if view.pixels else [measure], layers=2)
-    sizes = scale * measure.masses
-    draw_discs(ax, view.project(measure.points), sizes, INK, alpha=0.85, zorder=3)
+    if view.pixels:
+        scale *= 0.6 if peers else 1  # off the grid, discs of full size would overlap
+    elif len(measure) > 30:
+        # Many points in a small part of the window would run together into a blot.
+        reach = np.max(np.ptp(points, axis=0) / (view.high - view.low))
+        scale *= np.clip(1.5 * reach, 0.2, 1) ** 2
+    draw_discs(ax, points, scale * measure.masses, INK, alpha=0.85, zorder=3)
 
 
 def draw_key(ax: Any, measures: Sequence[Measure]) -> None:
@@ -78,11 +85,13 @@ def draw_key(ax: Any, measures: Sequence[Measure]) -> None:
     shown = range(count) if count <= MAX_LEGEND else np.linspace(0, count - 1, 6).astype(int)
     palette, labels = colours(count), names(measures)
     longest = max(len(labels[i]) for i in shown)
+    drop = 8 if ax.name == "3d" else 32  # clear of the axis label
     legend = ax.legend(
         [Line2D([], [], color=palette[i], marker="o", linestyle="") for i in shown],
         [str(i) for i in shown],  # older matplotlib drops a label that begins with "_"
         loc="upper center",
-        bbox_to_anchor=(0.5, -0.03 if ax.name == "3d" else -0.13),
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=offset_copy(ax.transAxes, ax.figure, y=-drop, units="points"),
         ncols=max(2, 52 // (longest + 5)),
         title=None if count <= MAX_LEGEND else "coloured in order",
         title_fontsize="x-small",

@@ -24,6 +24,7 @@ def answer_name(problem: Problem) -> str:
 
 def lay_out(figure: Any, subject: Problem | Result, view: View) -> Any:
     """Fill an empty figure, and return the axes that show the subject."""
+    figure.get_layout_engine().set(w_pad=0.1, h_pad=0.08)
     if isinstance(subject, Problem):
         figure.set_size_inches(6, 5.6)
         return _input_panel(figure, figure.add_gridspec()[0], subject, view, None)
@@ -35,8 +36,10 @@ def lay_out(figure: Any, subject: Problem | Result, view: View) -> Any:
     if view.dimension == 1:
         draw_distributions(ax, view, subject.problem.measures, answer)
         _title(ax, _answer_title(subject))
+    elif view.pixels:
+        draw_on(ax, subject, view.zoomed(subject.points), backdrop=False)
     else:
-        draw_on(ax, subject, view, backdrop=not view.pixels)
+        draw_on(ax, subject, view)
     _history_panel(grid[2], subject)
     return ax
 
@@ -94,7 +97,7 @@ def _answer_title(result: Result) -> str:
 def _input_panel(
     figure: Any, cell: Any, problem: Problem, view: View, answer: Measure | None
 ) -> Any:
-    if view.pixels and len(problem.measures) > 1:
+    if view.crowded:
         return _thumbnails(figure.add_subplot(cell), problem.measures, view)
     ax = _add_axes(figure, cell, view)
     if view.dimension == 1:
@@ -105,17 +108,19 @@ def _input_panel(
 
 
 def _thumbnails(ax: Any, measures: Sequence[Measure], view: View) -> Any:
-    """Give each image a tile of its own inside `ax`."""
+    """Give each measure a tile of its own inside `ax`."""
     shown = measures[:MAX_THUMBNAILS]
     columns = math.ceil(math.sqrt(len(shown)))
     rows = math.ceil(len(shown) / columns)
     width, height = 1 / columns, 1 / max(rows, columns - 0.5)
-    scale = disc_scale(ax, view, shown) * (0.9 * min(width, 0.9 * height)) ** 2
+    scale = (
+        disc_scale(ax, view, shown) * ((0.9 if view.pixels else 2) * min(width, 0.9 * height)) ** 2
+    )
     for i, (measure, name) in enumerate(zip(shown, names(shown, 50 // columns), strict=True)):
         row, column = divmod(i, columns)
         bottom = 0.5 + (rows / 2 - row - 1) * height
         tile = ax.inset_axes([(column + 0.03) * width, bottom, 0.94 * width, 0.84 * height])
-        draw_discs(tile, measure.points, scale * measure.masses, INK)
+        draw_discs(tile, view.project(measure.points), scale * measure.masses, INK)
         view.frame(tile)
         tile.set(xticks=[], yticks=[], xlabel="", ylabel="")
         tile.spines[:].set_color("0.8")
@@ -131,4 +136,4 @@ def _history_panel(cell: Any, result: Result) -> None:
     draw_bounds(top, result.history)
     draw_gap(bottom, result.history)
     top.set_xlabel("")
-    _title(top, f"cost {result.cost:.10g}, gap {result.gap:.2g}")
+    _title(top, f"cost {result.cost:.10g}\ngap {result.gap:.2g}")

@@ -19,6 +19,9 @@ def draw_bounds(ax: Any, history: Sequence[Round]) -> None:
     ax.fill_between(seconds, lower, upper, step="post", color="0.92", linewidth=0)
     _steps(ax, seconds, upper, color="tab:orange", label="cost")
     _steps(ax, seconds, lower, color="tab:blue", label="lower bound", markersize=2.5)
+    if len(upper) and not (upper[0] - lower > 1e-6 * abs(upper[0])).any():
+        margin = 0.1 * abs(upper[0]) or 1  # or the axis would magnify rounding errors
+        ax.set_ylim(upper[0] - margin, upper[0] + margin)
     ax.legend(fontsize="x-small", frameon=False, loc="best")
     _time_axis(ax)
 
@@ -42,8 +45,9 @@ def _steps(ax: Any, seconds: np.ndarray, values: np.ndarray, **style: Any) -> No
 
 
 def _time_axis(ax: Any) -> None:
-    ax.set_xlim(left=0)
+    start, end = ax.get_xlim()
+    ax.set_xlim((start, end) if 0 < start < 0.99 * end else (0, 1.05 * end))
     ax.set_xlabel("seconds", fontsize="small")
     ax.tick_params(labelsize="small")
-    ax.locator_params(axis="x", nbins=5)
+    ax.locator_params(axis="x", nbins=4)
     ax.spines[["top", "right"]].set_visible(False)

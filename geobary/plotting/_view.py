@@ -1,12 +1,13 @@
 """Where points land in a picture, so that all its panels agree."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from ..arrays import Floats
+from ..arrays import Floats, distinct_rows
 from ..errors import InputError
 from ..files._printable import shortened
 from ..files._result_csv import axis_names
@@ -24,7 +25,8 @@ class View:
     Attributes:
         dimension: That of the picture.
         low, high: The window's corners.
-        pixels: Whether the inputs look like images, which would hide each other on one panel.
+        pixels: Whether the inputs look like images.
+        crowded: Whether the inputs would hide each other on one planar panel.
     """
 
     def __init__(
@@ -43,13 +45,23 @@ class View:
         if problem.dimension > (2 if flat else 3):
             self._basis, self.names = _principal_axes(atoms - self._origin)
         self.dimension = len(self.names)
+        shared = self.dimension == 2 and 2 * len(distinct_rows(atoms)[0]) <= len(atoms)
+        self.crowded = len(problem.measures) > 1 and (self.pixels or shared)
         if isinstance(subject, Result):
             atoms = np.concatenate([atoms, subject.points])
+        self._fixed = bounds is not None
         self.low, self.high = _window(self.project(atoms)) if bounds is None else self._box(bounds)
 
     def project(self, points: Floats) -> Floats:
         """Return the picture's coordinates of `points`."""
         return points if self._basis is None else (points - self._origin) @ self._basis
+
+    def zoomed(self, points: Floats) -> "View":
+        """Return the same view with a window around `points`, unless the caller chose one."""
+        view = copy.copy(self)
+        if not self._fixed:
+            view.low, view.high = _window(self.project(points))
+        return view
 
     def frame(self, ax: Any) -> None:
         """Set the window, the aspect and the labels of `ax`."""
@@ -59,8 +71,7 @@ class View:
             getattr(ax, f"{axis}axis").set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         ax.tick_params(labelsize="small")
         extent = self.high - self.low
-        # Axes in very different units would shrink to a line at their true proportions.
-        to_scale = extent.max() < 8 * extent.min()
+        to_scale = self._fixed or _is_to_scale(extent)
         if ax.name == "3d":
             ax.set_box_aspect(extent if to_scale and len(extent) == 3 else None, zoom=0.88)
         elif self.dimension == 2 and to_scale:
@@ -98,4 +109,12 @@ def _window(points: Floats) -> tuple[Floats, Floats]:
     size = extent.max() or np.abs(high).max() or 1.0
     margin = np.where(extent > 1e-9 * size, 0.07 * extent, 0.25 * size)
     margin = np.maximum(margin, 1e-12 * np.abs(high))  # what matplotlib's ticks can resolve
+    extent = extent + 2 * margin
+    if _is_to_scale(extent):  # then fill the panel, which is about square
+        margin += np.maximum(0.85 * extent.max() - extent, 0) / 2
     return low - margin, high + margin
+
+
+def _is_to_scale(extent: Floats) -> bool:
+    """Axes in very different units would shrink to a line at their true proportions."""
+    return bool(extent.max() < 8 * extent.min())
