@@ -1,5 +1,6 @@
 """The exact finish: column generation in rationals, from where floating point left off."""
 
+import itertools
 import math
 import time
 from fractions import Fraction
@@ -10,10 +11,15 @@ from ..arrays import Floats, Ints, Objects, Tuples
 from ..oracle._exact import violated_tuples
 from ..oracle._exact_problem import IntegerProblem, OutOfTime, Ratios, objects
 from ..result import Result
-from ._exact_basis import Basis
+from ._exact_basis import Basis, Pool
 from ._exact_master import ExactMaster
 from ._exact_result import exact_staircase, with_exact
 from ._run import Run
+
+#: Good hints need only a round or two, which smoothing would slow down.
+_PLAIN_ROUNDS = 3
+#: A smoothed query goes 1 / this of the way from the best one so far, after Wentges.
+_SLOWING = 6
 
 
 def exact_finish(run: Run, result: Result) -> Result | None:
@@ -28,12 +34,49 @@ def exact_finish(run: Run, result: Result) -> Result | None:
 
 def _optimal_basis(master: ExactMaster) -> Basis:
     """Each round adds a new tuple to the pool, so the rounds end."""
-    while True:
+    oracle = _Smoothed(master.basis.pool)
+    for turn in itertools.count():
         basis = master.solve()
-        tuples, _ = violated_tuples(basis.pool.problem, basis.potentials, basis.pool.deadline)
-        if not len(tuples):
-            return basis
-        master.add(tuples)
+        if turn >= _PLAIN_ROUNDS and any(master.add(oracle.toward(basis)) for _ in range(2)):
+            continue
+        violated = oracle.at(basis.potentials)
+        if not len(violated):
+            break
+        master.add(violated)
+    return basis
+
+
+class _Smoothed:
+    """The exact oracle, which remembers its best query and can draw the next ones toward it.
+
+    Its values are estimates. They steer the search, and take no part in the proof.
+    """
+
+    def __init__(self, pool: Pool) -> None:
+        self._problem, self._deadline = pool.problem, pool.deadline
+        self._centre = pool.anchors
+        self._value: Fraction | float | None = None
+
+    def at(self, query: Ratios) -> Tuples:
+        """Return tuples that the query violates."""
+        tuples, reduced = violated_tuples(self._problem, query, self._deadline)
+        masses, scale = self._problem.masses
+        paid = query.numerators @ masses + scale * reduced.min(initial=0)
+        value = Fraction(paid, scale * query.denominator)
+        if self._value is not None and value > self._value:
+            self._centre, self._value = query, value
+        return tuples
+
+    def toward(self, basis: Basis) -> Tuples:
+        """Return tuples that are violated part of the way from the centre to the basis."""
+        if self._value is None:
+            self._value = -math.inf
+            self.at(self._centre)
+        (old, old_scale), (new, new_scale) = self._centre, basis.potentials
+        steps, scale = new * old_scale - old * new_scale, old_scale * new_scale * _SLOWING
+        # Rounding to 30 bits of the step keeps the denominators from piling up.
+        grain = 1 << max(0, 30 + scale.bit_length() - int(np.abs(steps).max()).bit_length())
+        return self.at(Ratios((old * (new_scale * _SLOWING) + steps) * grain // scale, grain))
 
 
 def _first_master(run: Run) -> ExactMaster:

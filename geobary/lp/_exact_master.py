@@ -40,12 +40,13 @@ class ExactMaster:
         self._known = TupleSet()
         self._mass_scale, self._cost_scale = Fraction(1), resolution
 
-    def add(self, tuples: Tuples) -> None:
-        """Append those of the tuples that are new to the pool."""
+    def add(self, tuples: Tuples) -> int:
+        """Append those of the tuples that are new to the pool, and return how many they are."""
         pool, tuples = self.basis.pool, self._known.admit(tuples)
         costs = np.concatenate([pool.costs, pool.problem.costs(tuples, pool.deadline)])
         pool = replace(pool, tuples=np.concatenate([pool.tuples, tuples]), costs=costs)
         self.basis = self.basis.within(pool)
+        return len(tuples)
 
     def start_from(self, columns: Ints, rows: Ints) -> None:
         """Use a basis that is known to be invertible."""
