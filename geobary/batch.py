@@ -190,7 +190,7 @@ def _surviving_dask_workers(backend: Any) -> Iterator[None]:
                 unheard.pop()(outcome)
 
         future = submit(task, callback=report)
-        future.add_done_callback(lambda done: done.exception() and report(done.exception()))
+        future.add_done_callback(lambda done: report(done.exception() or done.result()))
         return future
 
     backend.submit = submit_and_watch

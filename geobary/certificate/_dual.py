@@ -26,8 +26,10 @@ def violated_tuple(
 
     Under a rational cost it is below. Raises `TimeoutError` at the deadline.
     """
+    if sum(part.max() for part in potentials) + floor <= 0:  # no cost is negative
+        return None
     claim, kept = restate(problem, potentials, floor)
-    if claim.level <= 0:  # costs and penalties are not negative
+    if claim.level <= 0:  # nor is a penalty
         return None
     cleared: set[bytes] = set()
     rounded = claim.rounded

@@ -179,7 +179,7 @@ class Euclidean(Ground):
 
 
 def _fixed_point(values: Floats) -> Objects:
-    return _to_int(np.ldexp(values, 160))
+    return np.asarray(_to_int(np.ldexp(values, 160)))
 
 
 def _dual_value(slopes: np.ndarray, atoms: np.ndarray) -> np.ndarray:

@@ -63,12 +63,13 @@ def median_directions(atoms: Floats, weights: Floats) -> tuple[Floats, Floats]:
     atoms' space, where no distance has a kink. A direction is (x_i − y, s).
     """
     away = np.moveaxis(atoms, 0, -1).copy()  # moving the atoms, not y, keeps the nearest's digits
-    for height in 10.0 ** -np.arange(1, 18):
+    for height in 10.0 ** -np.arange(1, 21):
         unsettled = np.arange(len(away))
         for _ in range(30):
             lengths = np.sqrt((away[unsettled] ** 2).sum(axis=2) + height**2)
-            forces = np.einsum("ti,tia->ta", weights / lengths, away[unsettled])
-            strong = abs(forces).max(axis=1) > max(height, 1e-15)
+            terms = away[unsettled] * (weights / lengths)[..., None]
+            forces, noise = terms.sum(axis=1), 1e-15 * abs(terms).sum(axis=1)
+            strong = (abs(forces) > height + noise).any(axis=1)
             unsettled = unsettled[strong]
             if not len(unsettled):
                 break

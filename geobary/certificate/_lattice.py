@@ -18,7 +18,7 @@ from ._ground import GROUNDS, Chebyshev, Euclidean, Ground, Squared, Taxicab
 _MAX_BITS = 2**33
 
 
-def whole(*arrays: Objects) -> tuple[list[Objects], int]:
+def whole(*arrays: np.ndarray) -> tuple[list[Objects], int]:
     """Return arrays of `Fraction` as arrays of ints, and their common denominator."""
     size, common = sum(array.size for array in arrays), 1
     for denominator in {value.denominator for array in arrays for value in array.flat}:
@@ -173,7 +173,7 @@ def _along_line(ground: Euclidean, points: Objects) -> Objects:
 def _useful_rows(owners: Ints, points: Objects, penalties: Objects, reach: Objects) -> Ints:
     """Drop atoms whose penalty outweighs any cost, and all but the best of repeated ones."""
     best: dict[tuple[int, ...], int] = {}
-    for row in np.flatnonzero(penalties <= reach):
+    for row in np.flatnonzero(penalties <= reach).tolist():
         place = (owners[row], *points[:, row])
         if place not in best or penalties[row] < penalties[best[place]]:
             best[place] = row

@@ -58,7 +58,7 @@ def _read_indices(values: Any, shape: tuple[int, ...], limits: Sequence[int], wh
 
 
 class Solution:
-    """The numbers of a result or of its exact solution, as `Fraction`, with their shapes checked."""
+    """The numbers of a result or of its exact solution as `Fraction`, with shapes checked."""
 
     def __init__(self, problem: Problem, given: Result | ExactSolution) -> None:
         self.problem, self.ground = problem, GROUNDS[problem.metric]

@@ -102,14 +102,13 @@ class _Proof:
         self._check_potentials(exact, value, [zero])
         if value != realised:
             raise Fault(f"the potentials prove the bound {mismatch(value, realised)}, the cost")
-        self._check_rounding(exact)
+        _check_rounding(self.result, exact)
         return "the exact solution is optimal"
 
     def of_floats(self) -> str:
         result, floats = self.result, Solution(self.result.problem, self.result)
         bound = read(result.lower_bound, (), "the lower bound").item()
         tolerance = _COST_ERROR * abs(floats.cost) + _UNDERFLOW
-        tol = getattr(result, "tol", 1e-9)
         floats.check_marginals(_MARGINAL_ERROR)
         self._check_cost(floats, tolerance)
 
@@ -121,14 +120,14 @@ class _Proof:
         needed = max(bound - value, 0)
         self._check_potentials(floats, value, [needed - tolerance / 100, needed - tolerance])
 
-        if result.status == "optimal" and not result.gap <= tol < 1:
+        proved = f"the bounds hold with a gap of {relative_gap(self.lower, self.upper):.2g}"
+        if result.status != "optimal":
+            return f"{proved}, and it does not claim to be optimal"
+        if not result.gap <= result.tol < 1:
             raise Fault(
-                f'the status is "optimal", but the gap {result.gap:.3g} is over tol = {tol:g}'
+                f'it claims "optimal", but the gap is {result.gap:.3g} and tol is {result.tol:g}'
             )
-        gap = relative_gap(self.lower, self.upper)
-        if result.status == "optimal":
-            return f"the bounds hold with a gap of {gap:.2g}, and it is optimal to tol = {tol:g}"
-        return f"the bounds hold with a gap of {gap:.2g}, and it does not claim to be optimal"
+        return f"{proved}, and it is optimal to tol = {result.tol:g}"
 
     def _check_cost(self, floats: Solution, tolerance: Fraction) -> None:
         cost, realised = floats.cost, floats.realised_cost()
@@ -155,41 +154,40 @@ class _Proof:
                 return
         assert found is not None
         reduced = solution.reduced_cost(found)
-        if reduced < min(floor, 0):
+        if reduced < 0 and reduced < floor:
             raise Fault(
                 f"the tuple {tuple(found)} is violated: its potentials exceed its cost by "
                 f"{show(-reduced, 3)}"
             )
         raise Fault(
-            f"the lower bound could not be proved: the tuple {tuple(found)} has a reduced cost of only {show(reduced, 3)}"
+            f"the lower bound could not be proved: the tuple {tuple(found)} has a reduced cost "
+            f"of only {show(reduced, 3)}"
         )
 
-    def _check_rounding(self, exact: Solution) -> None:
-        """The floats must be the exact numbers, rounded. Rows whose mass underflows are left out."""
-        floats = Solution(self.result.problem, self.result)
-        bound = read(self.result.lower_bound, (), "the lower bound")
-        _agree("cost", np.array(floats.cost), np.array(exact.cost))
-        _agree("lower bound", bound, np.array(exact.cost))
-        for i, parts in enumerate(zip(floats.potentials, exact.potentials, strict=True)):
-            _agree(f"potentials[{i}]", *parts)
-        shown, seen = floats.amounts > 0, exact.amounts.astype(float) > 0
-        if not np.array_equal(floats.tuples[shown], exact.tuples[seen]):
-            raise Fault("the float coupling has other tuples than the exact one")
-        _agree("coupling.masses", floats.amounts[shown], exact.amounts[seen])
-        for source, point in zip(
-            floats.sources[shown], exact.points[exact.sources[seen]], strict=True
-        ):
-            _agree(f"points[{source}]", floats.points[source], point)
-        floats.check_point_masses(_ROUNDING)
+
+def _check_rounding(result: Result, exact: Solution) -> None:
+    """The floats must be the exact numbers, rounded, less the rows whose mass underflows."""
+    floats, size = Solution(result.problem, result), exact.cost or Fraction(1)
+    _agree("cost", np.array(floats.cost), np.array(exact.cost), size)
+    _agree("lower bound", read(result.lower_bound, (), "the bound"), np.array(exact.cost), size)
+    for i, part in enumerate(floats.potentials):
+        _agree(f"potentials[{i}]", part, exact.potentials[i], size)
+    shown, seen = floats.amounts > 0, exact.amounts.astype(float) > 0
+    if not np.array_equal(floats.tuples[shown], exact.tuples[seen]):
+        raise Fault("the float coupling has other tuples than the exact one")
+    _agree("coupling.masses", floats.amounts[shown], exact.amounts[seen], Fraction(1))
+    length = Fraction(float(size) ** (1 / exact.ground.degree))
+    for source, other in zip(floats.sources[shown], exact.sources[seen], strict=True):
+        _agree(f"points[{source}]", floats.points[source], exact.points[other], length)
+    floats.check_point_masses(_ROUNDING)
 
 
-def _agree(what: str, floats: Objects, exact: Objects) -> None:
-    for place in np.argwhere(abs(floats - exact) > _ROUNDING * abs(exact) + _UNDERFLOW)[:1]:
-        found, wanted = floats[tuple(place)], exact[tuple(place)]
+def _agree(what: str, floats: Objects, exact: Objects, size: Fraction) -> None:
+    allowed = _ROUNDING * (abs(exact) + size) + _UNDERFLOW
+    for place in np.argwhere(abs(floats - exact) > allowed)[:1]:
+        both = mismatch(floats[tuple(place)], exact[tuple(place)])
         where = "".join(f"[{index}]" for index in place)
-        raise Fault(
-            f"the float {what}{where} is {mismatch(found, wanted)} as in the exact solution"
-        )
+        raise Fault(f"the float {what}{where} is {both} as in the exact solution")
 
 
 def _rounded_up(value: Fraction) -> float:

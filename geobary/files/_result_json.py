@@ -79,7 +79,7 @@ def _document(result: Result) -> dict[str, Any]:
         "status": result.status,
         "method": result.method,
         "own_cost": bool(result.own_cost),
-        "tol": _float_value(getattr(result, "tol", 1e-9)),
+        "tol": _float_value(result.tol),
         "lower_bound": _float_value(result.lower_bound),
         **_solution_document(result, _float_value),
         "history": [
@@ -305,7 +305,7 @@ def _result(document: _Node) -> Result:
         method=document["method"].of(str),
         exact=None if exact.value is None else _exact_solution(exact, problem),
         own_cost=document["own_cost"].of(bool),
-        **({"tol": document["tol"].floats().item()} if hasattr(Result, "tol") else {}),
+        tol=document["tol"].floats().item(),
     )
 
 

@@ -1,0 +1,244 @@
+import json
+import math
+import re
+from dataclasses import fields, is_dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sympy import Rational
+
+import geobary as gb
+from geobary.files import _result_json
+from geobary.measure import exact_masses, exact_points
+from geobary.problem import exact_weights
+from geobary.result import Round
+from tests import reference
+
+SAMPLES = Path(__file__).parent / "samples"
+EXACT, FLOAT = SAMPLES / "version-1-exact.json", SAMPLES / "version-1-float.json"
+
+
+def contents(value):
+    """Everything in a value, in a form that is equal only if every bit is."""
+    if is_dataclass(value):
+        return [contents(getattr(value, field.name)) for field in fields(value)]
+    if isinstance(value, gb.Problem):
+        return contents((value.metric, value.weights, exact_weights(value), value.measures))
+    if isinstance(value, gb.Measure):
+        exact = exact_points(value), exact_masses(value)
+        return contents((value.name, value.points, value.masses, exact))
+    if isinstance(value, np.ndarray):
+        return value.shape, value.dtype.kind, [contents(part) for part in value.ravel().tolist()]
+    if isinstance(value, tuple):
+        return type(value), [contents(part) for part in value]
+    return value.hex() if isinstance(value, float) else (type(value), value)
+
+
+def assert_survives(result, folder):
+    path = folder / "result.json"
+    gb.save(result, path)
+    json.loads(path.read_bytes().decode("ascii"), parse_constant=pytest.fail)
+    assert contents(gb.load(str(path))) == contents(result)
+
+
+def edited(folder, place, value):
+    """The exact sample with one value replaced, or removed by `...`."""
+    document = parent = json.loads(EXACT.read_text())
+    *steps, last = (int(step) if step.isdigit() else step for step in place.split("."))
+    for step in steps:
+        parent = parent[step]
+    parent[last] = value
+    if value is ...:
+        del parent[last]
+    (folder / "edited.json").write_text(json.dumps(document))
+    return folder / "edited.json"
+
+
+@pytest.mark.parametrize("name", reference.AWKWARD)
+@pytest.mark.parametrize(("metric", "exact"), [("sqeuclidean", True), ("l2", False)])
+def test_a_result_comes_back_bit_for_bit(name, metric, exact, tmp_path):
+    assert_survives(gb.solve(reference.awkward_problem(name, metric), exact=exact), tmp_path)
+
+
+NUMBERS = st.floats(-1e100, 1e100) | st.fractions(-99, 99) | st.integers(-(10**30), 10**30)
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=60)
+@given(st.lists(NUMBERS, min_size=2, max_size=2), NUMBERS, st.text(st.characters()), st.floats())
+def test_any_input_comes_back(tmp_path_factory, point, mass, name, cost):
+    sample = gb.load(FLOAT)
+    first = gb.Measure([point, [1, 2], [3, 4]], [abs(mass), 0.1, 3], name=name)
+    problem = gb.Problem([first, *sample.problem.measures[1:]], [0.7, abs(mass), "1/3"])
+    assert_survives(replace(sample, problem=problem, cost=cost), tmp_path_factory.mktemp("any"))
+
+
+def test_infinite_bounds_and_a_cost_of_ones_own_come_back(tmp_path):
+    result = replace(
+        gb.load(FLOAT),
+        lower_bound=-math.inf,
+        history=(Round(0.5, -math.inf, math.inf),),
+        own_cost=True,
+        status="limit",
+        tol=1e-3,
+    )
+    assert_survives(result, tmp_path)
+
+
+def test_integers_too_long_for_str_come_back(tmp_path):
+    third = Fraction(3**10_000 + 1, 3**10_001)
+    result = gb.barycenter([[0], [third]], exact=True)
+    assert_survives(result, tmp_path)
+    loaded = gb.load(tmp_path / "result.json")
+    assert Fraction(loaded.exact.cost) == third**2 / 4
+    assert gb.verify(loaded).ok
+
+
+def test_files_of_version_1_stay_readable():
+    exact, floats = gb.load(EXACT), gb.load(FLOAT)
+    assert exact.exact.cost == Rational(45906999401000027, 22500000000000000)
+    assert exact.exact.points[3].tolist() == [Rational(14, 5), Rational(13, 75)]
+    assert (floats.cost, floats.exact, floats.problem.metric) == (1.1506230157566357, None, "l2")
+    for result in (exact, floats):
+        measures = result.problem.measures
+        assert [measure.name for measure in measures] == ["Zürich", 'a "b"', None]
+        assert exact_points(measures[0])[1, 1] == Fraction(1, 3)
+        assert result.problem.weights.tolist() == [0.4, 0.4, 0.2]
+        assert result.cost == pytest.approx(reference.optimum(result.problem), rel=1e-9)
+        assert gb.verify(result).ok
+
+
+def test_the_example_in_the_specification_is_what_save_writes(tmp_path):
+    page = Path(__file__).parents[2] / "docs" / "result-format.md"
+    example = re.search(r"```json\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)[1]
+    path = tmp_path / "example.json"
+    path.write_text(example)
+    result = gb.load(path)
+    assert gb.verify(result).ok
+    gb.save(result, path)
+    assert path.read_text() == example
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_a_file_that_an_editor_saved_again_loads_alike(encoding, tmp_path):
+    document = json.loads(EXACT.read_text()) | {"note": "a member from a later release"}
+    text = "\n" + json.dumps(document, indent="\t", sort_keys=True, ensure_ascii=False)
+    text = text.replace("1.0,", "1,").replace("\n", "\r\n")
+    (tmp_path / "again.json").write_bytes(text.encode(encoding))
+    assert contents(gb.load(tmp_path / "again.json")) == contents(gb.load(EXACT))
+
+
+def test_a_file_cut_anywhere_is_refused(tmp_path):
+    data = EXACT.read_bytes().rstrip()
+    for length in [*range(1, len(data), 23), len(data) - 1]:
+        (tmp_path / "cut.json").write_bytes(data[:length])
+        with pytest.raises(gb.InputError, match=r"cut\.json: the file is cut short"):
+            gb.load(tmp_path / "cut.json")
+
+
+@pytest.mark.parametrize(
+    ("data", "match"),
+    [
+        (b"", "empty"),
+        (b"measure,x,y\n0,1,2\n", "not a geobary result"),
+        (b"\x89PNG\r\n\x1a\n\0\0", "not a geobary result"),
+        (b"[1, 2]", "not a geobary result"),
+        (b'{"type": "FeatureCollection", "version": 1}', "not a geobary result"),
+        (b'{"name": "Z\xfcrich"}', "not valid UTF-8"),
+        (b'{"a": 1,\n}', "not valid JSON.*line 2"),
+        (b'{"cost": NaN}', "bare NaN"),
+        (b'{"cost": 1, "cost": 2}', "'cost' appears twice"),
+        pytest.param(b'{"a": ' + b"[" * 100_000, "nested", id="deep"),
+        pytest.param(b'{"a": ' + b"1" * 5000 + b"}", "too many digits", id="long"),
+    ],
+)
+def test_foreign_files_are_refused(data, match, tmp_path):
+    (tmp_path / "other.json").write_bytes(data)
+    with pytest.raises(gb.InputError, match=match):
+        gb.load(tmp_path / "other.json")
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "message"),
+    [
+        ("version", 2, "unknown format version 2"),
+        ("version", True, "unknown format version True"),
+        ("status", "best", "status must be one of optimal"),
+        ("coupling.masses", ..., "coupling.masses is missing"),
+        ("masses.0", ..., "masses must have length 4, not 3"),
+        ("points.2", [1.0], "points[2] must have length 2"),
+        ("cost", "1/3", "cost must hold floats"),
+        ("coupling.tuples.0.0", 0.5, "coupling.tuples must hold whole numbers"),
+        ("coupling.tuples.0.0", 10**30, "coupling.tuples must hold whole numbers"),
+        ("exact.cost", 0.1, "exact.cost must hold exact numbers in quotes"),
+        ("exact.masses.1", "1/0", "exact.masses: '1/0' divides by zero"),
+        ("exact.potentials.1.0", "sqrt(2)", "exact.potentials[1]: 'sqrt(2)' is not"),
+        ("exact.cost", "1e999999999", "exponent"),
+        ("problem.metric", "l3", "unknown metric"),
+        ("problem.measures.1.masses.0", "-1", "problem.measures[1]: masses of measure"),
+        ("problem.measures.2.points.0.0", "nan", "problem.measures[2]: points"),
+    ],
+)
+def test_a_malformed_member_is_named(place, value, message, tmp_path):
+    with pytest.raises(gb.InputError, match=re.escape(message)):
+        gb.load(edited(tmp_path, place, value))
+
+
+def places_in(value, place=""):
+    parts = value.items() if isinstance(value, dict) else enumerate(value[:1])
+    for step, part in parts:
+        yield f"{place}{step}"
+        if isinstance(part, dict | list):
+            yield from places_in(part, f"{place}{step}.")
+
+
+@pytest.mark.parametrize("value", [None, [], {}, [[]], -1, "1e400", ...], ids=repr)
+def test_no_single_edit_gives_a_crash_or_a_false_proof(value, tmp_path):
+    for place in places_in(json.loads(EXACT.read_text())):
+        try:
+            result = gb.load(edited(tmp_path, place, value))
+        except gb.InputError:
+            continue
+        harmless = place in ("exact", "tol", "method") or re.search("history|name", place)
+        assert gb.verify(result).ok == bool(harmless), place
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "fault"),
+    [
+        ("exact.coupling.masses.0", "1/2", "marginal of atom 0 of measure 0 ('Zürich')"),
+        ("exact.coupling.tuples.0.0", 7, "out of range"),
+        ("exact.points.0.0", "0", "point 0"),
+        ("exact.potentials.0.2", "99", "violated"),
+    ],
+)
+def test_wrong_numbers_load_and_are_left_to_verify(place, value, fault, tmp_path):
+    assert fault in gb.verify(gb.load(edited(tmp_path, place, value))).reason
+
+
+def test_what_is_too_large_to_load_is_not_saved(tmp_path, monkeypatch):
+    result, path = gb.load(EXACT), tmp_path / "kept.json"
+    path.write_text("older")
+    long = replace(result, exact=replace(result.exact, cost=Rational(10) ** 200_000))
+    with pytest.raises(gb.TooLargeError, match="digits"):
+        gb.save(long, path)
+    monkeypatch.setattr(_result_json, "MAX_BYTES", 1000)
+    with pytest.raises(gb.TooLargeError, match="limit of 1,000"):
+        gb.load(EXACT)
+    with pytest.raises(gb.TooLargeError, match="limit of 1,000"):
+        gb.save(result, path)
+    assert path.read_text() == "older"
+
+
+def test_bad_arguments(tmp_path):
+    with pytest.raises(gb.InputError, match="cannot read"):
+        gb.load(tmp_path / "missing.json")
+    with pytest.raises(gb.InputError, match="cannot read"):
+        gb.load(tmp_path)
+    with pytest.raises(gb.InputError, match="path"):
+        gb.load(0)
+    with pytest.raises(gb.InputError, match="a Result and then a path"):
+        gb.save(tmp_path / "a.json", gb.load(FLOAT))
