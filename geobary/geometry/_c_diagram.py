@@ -11,7 +11,7 @@ from ..arrays import Floats, Ints, Objects, frozen
 from ..errors import InputError, TooLargeError
 from ..metrics import METRICS, metric_named
 from ._curved import cut_by_curves
-from ._diagram import Diagram, exact_row, root_sign
+from ._diagram import Diagram, root_sign
 from ._limits import MAX_CELLS, Budget
 from ._polyhedra import Polyhedra, areas_only
 from ._straight import (
@@ -60,11 +60,11 @@ class CDiagram(Diagram):
         """Under ℓ2 a cell has an interior just if no rival draws level at the site itself."""
         own, lead = self._exact_sites[site], self._weights.fractions[site]
         for rival in np.flatnonzero(self._contenders(self.sites[[site]])[0]):
-            move = exact_row(self._sites, rival, self.dimension) - own
+            move = self._exact_sites[rival] - own
             sign = root_sign(move @ move, Fraction(0), self._weights.fractions[rival] - lead)
             if sign < 0 or (sign == 0 and (any(move) or rival < site)):
                 return False
-        return bool(self._contenders(self.sites[[site]])[0, site])
+        return True
 
     def _interior_point(self, site: int) -> Floats:
         if not self._straight:

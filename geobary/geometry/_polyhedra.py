@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Objects
+from ..arrays import Floats, Ints, Objects, distinct_rows
 from ._limits import Budget
 
 #: Relative to its coordinates, a cell thinner than this is taken for an effect of rounding.
@@ -130,9 +130,17 @@ class Polyhedra:
         shapes = np.full(len(self), shapely.Polygon())
         if len(vertices):
             owners = np.repeat(np.arange(len(self)), counts)
-            shapely.multipoints(vertices.round() if whole else vertices, owners, out=shapes)
+            vertices = vertices.round() if whole else _welded(vertices, bounds)
+            shapely.multipoints(vertices, indices=owners, out=shapes)
         # The hull is a valid polygon even if rounding has put two close corners out of order.
         return areas_only(shapely.convex_hull(shapes))
+
+
+def _welded(vertices: Floats, bounds: Floats) -> Floats:
+    """Give corners that differ by rounding the same floats, so that neighbours share edges."""
+    grain = 1e-14 * np.pi * np.abs(bounds).max()  # no round coordinate lies between two grains
+    first, places = distinct_rows(np.round(vertices / grain))
+    return vertices[first][places]
 
 
 def ranges(starts: Ints, counts: Ints) -> Ints:

@@ -5,7 +5,7 @@ rules a site out of a box only if another provably beats it throughout. What is 
 tuple of every cell, however thin, and a few tuples whose cells only come close to meeting.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,11 +39,18 @@ class _Level(NamedTuple):
 
 
 def possible_tuples(
-    layers: Sequence[tuple[Floats, Floats]], low: Floats, high: Floats, scale: float, budget: Budget
+    layers: Sequence[tuple[Floats, Floats]],
+    low: Floats,
+    high: Floats,
+    scale: float,
+    budget: Budget,
+    wanted: Callable[[Floats, float], np.ndarray],
 ) -> Ints:
     """Return tuples of sites, with repeats, that include the owners of each point of a box.
 
     Each layer is a diagram's (sites, weights). Near 0, `scale` sets the size of rounding.
+    `wanted(values, radius)` masks the boxes to go on with, given each diagram's least
+    distance − weight at their centres, and how far they reach from there.
     """
     sizes = np.array([len(weights) for _, weights in layers])
     points, weights = map(np.concatenate, zip(*layers, strict=True))
@@ -52,7 +59,8 @@ def possible_tuples(
     keys = np.random.default_rng(0).integers(0, 2**64, len(points), dtype=np.uint64)
     found, listed, total = [], keys[:0], 0
     while len(level.centres):
-        level = _thin_out(level, points, weights, scale)
+        level, values = _thin_out(level, points, weights, scale)
+        level = level.take(np.flatnonzero(wanted(values, float(np.linalg.norm(level.half)))))
         totals = level.counts.sum(axis=1)
         names = np.add.reduceat(keys[level.sites], np.cumsum(totals) - totals)
         names, first, family, members = np.unique(
@@ -72,15 +80,21 @@ def possible_tuples(
     return np.concatenate(found) - (np.cumsum(sizes) - sizes)
 
 
-def _thin_out(level: _Level, points: Floats, weights: Floats, scale: float) -> _Level:
-    """Drop each site that is nowhere in its box better than the site that owns the centre."""
+def _thin_out(
+    level: _Level, points: Floats, weights: Floats, scale: float
+) -> tuple[_Level, Floats]:
+    """Drop each site that is nowhere in its box better than the owner of the centre.
+
+    Also return those owners' distance − weight there.
+    """
     counts = level.counts.ravel()
     starts, groups = np.cumsum(counts) - counts, np.repeat(np.arange(len(counts)), counts)
     centres = level.centres[groups // level.counts.shape[1]]
     moves = centres - points[level.sites]
     distances = np.sqrt(np.einsum("ij,ij->i", moves, moves))
     values = distances - weights[level.sites]
-    gaps = values - np.minimum.reduceat(values, starts)[groups]
+    least = np.minimum.reduceat(values, starts)
+    gaps = values - least[groups]
     winners = np.flatnonzero(gaps == 0)
     owners = winners[np.diff(groups[winners], prepend=-1) > 0][groups]
     radius = np.linalg.norm(level.half)
@@ -93,7 +107,7 @@ def _thin_out(level: _Level, points: Floats, weights: Floats, scale: float) -> _
     kept &= (radius > rounding)[groups // level.counts.shape[1]]
     kept[owners] = True
     counts = np.add.reduceat(kept, starts, dtype=np.intp).reshape(level.counts.shape)
-    return level._replace(sites=level.sites[kept], counts=counts)
+    return level._replace(sites=level.sites[kept], counts=counts), least.reshape(counts.shape)
 
 
 def _halve(level: _Level) -> _Level:

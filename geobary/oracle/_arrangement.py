@@ -54,7 +54,7 @@ class ArrangementPricer(CellPricer):
         planes = sum(min(n * per_site, n * (n - 1) // 2) for n in self.prepared.sizes)
         return most_cells((1 for _ in range(planes)), dimension, self.max_cells)
 
-    def cells(self, layers: list[Layer], budget: Budget) -> Ints:
+    def cells(self, layers: list[Layer], budget: Budget, cutoff: float) -> Ints:
         exact = [(_binary(sites), _binary(weights)) for sites, weights in layers]
         return arrangement_tuples(exact, budget)
 

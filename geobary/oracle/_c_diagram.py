@@ -1,6 +1,10 @@
 """SEP for medians, through the overlay of k c-diagrams."""
 
-from ..arrays import Ints
+import math
+
+import numpy as np
+
+from ..arrays import EPSILON, Floats, Ints
 from ..errors import InputError, TooLargeError
 from ..geometry._c_diagram import MAX_CELL_SITES
 from ..geometry._limits import MAX_CELLS, Budget
@@ -10,6 +14,23 @@ from ..geometry._subdivision import possible_tuples
 from ..prepared import Prepared
 from ..problem import Problem, check_problem, metric_of
 from ._cells import CellOracle, CellPricer, Layer
+
+
+class _Promising:
+    """Picks the boxes that can hold a least point, or one below the cutoff.
+
+    Where the edges of many diagrams coincide, as on a lattice, the other boxes would list
+    exponentially many tuples.
+    """
+
+    def __init__(self, weights: Floats, cutoff: float) -> None:
+        self._weights, self._cutoff, self._best = weights, cutoff, math.inf
+
+    def __call__(self, values: Floats, radius: float) -> np.ndarray:
+        totals = values @ self._weights  # which changes no faster than the point moves
+        self._best = min(self._best, totals.min())
+        rounding = 8 * EPSILON * (np.abs(values) @ self._weights)
+        return totals - radius - rounding <= max(self._best, self._cutoff)
 
 
 class CDiagramPricer(CellPricer):
@@ -29,13 +50,15 @@ class CDiagramPricer(CellPricer):
         pieces = len(slopes_of(metric, dimension)) if self._straight else 2**dimension
         return pieces * super().expected_cells()
 
-    def cells(self, layers: list[Layer], budget: Budget) -> Ints:
+    def cells(self, layers: list[Layer], budget: Budget, cutoff: float) -> Ints:
         if not self._straight:
-            return possible_tuples(layers, self.low, self.high, self.precision.scale, budget)
+            wanted = _Promising(self.prepared.weights, cutoff)
+            box = self.low, self.high
+            return possible_tuples(layers, *box, self.precision.scale, budget, wanted)
         metric = self.prepared.metric
         diagrams = [Cones(*layer, metric).pieces(self.precision, budget) for layer in layers]
-        box = Polyhedra.box(self.low, self.high)
-        return intersect_all(box, diagrams, self.precision, budget).labels
+        region = Polyhedra.box(self.low, self.high)
+        return intersect_all(region, diagrams, self.precision, budget).labels
 
 
 class CDiagramOracle(CellOracle):

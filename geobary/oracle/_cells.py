@@ -55,15 +55,19 @@ class CellPricer(Pricer):
         return int(min(most, sum(sizes) * crossed))
 
     @abstractmethod
-    def cells(self, layers: list[Layer], budget: Budget) -> Ints:
-        """Return tuples of indices into the layers, among them that of each cell in the box."""
+    def cells(self, layers: list[Layer], budget: Budget, cutoff: float) -> Ints:
+        """Return tuples of indices into the layers, among them that of each cell in the box.
+
+        It may skip a cell on which Σ λ_i (c − weight) is never least, nor below `cutoff`.
+        """
 
     def price(self, potentials: Floats, request: Request) -> Pricing:
-        rows, layers = zip(*self._layers(potentials), strict=True)
+        rows, layers, shifts = zip(*self._layers(potentials), strict=True)
+        cutoff = request.cutoff + sum(shifts) if request.count > 1 else -math.inf
         budget = Budget(self.max_cells, request.deadline)
         try:
             budget.check()
-            cells = self.cells(list(layers), budget)
+            cells = self.cells(list(layers), budget, cutoff)
             cells = cells[distinct_rows(cells)[0]]
             columns = [own[column] for own, column in zip(rows, cells.T, strict=True)]
             tuples = np.column_stack(columns).astype(np.int32)
@@ -77,8 +81,11 @@ class CellPricer(Pricer):
             return Pricing(-math.inf, np.array([greedy], np.int32))
         return Pricing(float(values.min()), _choose(tuples, values, request))
 
-    def _layers(self, potentials: Floats) -> list[tuple[Ints, Layer]]:
-        """Return each measure's diagram, without atoms too light to own any of the box."""
+    def _layers(self, potentials: Floats) -> list[tuple[Ints, Layer, float]]:
+        """Return each measure's rows, diagram, and the constant taken off its potentials.
+
+        Atoms too light to own any of the box are left out.
+        """
         prepared, layers = self.prepared, []
         widest = 2 * float(prepared.metric.cost((self.high - self.low)[None])[0])
         for own, weight in zip(prepared.slices, prepared.weights, strict=True):
@@ -86,7 +93,7 @@ class CellPricer(Pricer):
             kept = np.flatnonzero(values.max() - values <= weight * widest)
             middle = np.quantile(values[kept], 0.5, method="lower")
             layer = prepared.points[own][kept], (values[kept] - middle) / weight
-            layers.append((own.start + kept, layer))
+            layers.append((own.start + kept, layer, middle))
         return layers
 
 

@@ -14,7 +14,7 @@ from ._cells import CellOracle, CellPricer, Layer
 class PowerDiagramPricer(CellPricer):
     """Intersects the diagrams' cells as convex polyhedra."""
 
-    def cells(self, layers: list[Layer], budget: Budget) -> Ints:
+    def cells(self, layers: list[Layer], budget: Budget, cutoff: float) -> Ints:
         diagrams = []
         for layer in layers:
             budget.check()

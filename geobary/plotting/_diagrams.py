@@ -1,0 +1,84 @@
+"""Pictures of planar diagrams and overlays."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PatchCollection
+from matplotlib.colors import hsv_to_rgb
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..geometry import Diagram, Overlay
+from ..geometry._diagram import read_bounds
+from ..metrics import metric_named
+
+#: With more sites than this, their balls would hide the cells.
+_MAX_BALLS = 100
+#: Curves are drawn to this share of the window's diagonal, which is well below a pixel.
+_TOLERANCE = 1e-4
+
+
+def plot_diagram(subject: Diagram | Overlay, ax: Axes, bounds: Any = None) -> None:
+    """Fill each cell with its own colour, and mark the sites. Hidden sites are crosses.
+
+    In a single diagram, the ball around a site is where its cost is at most its weight.
+    """
+    if subject.dimension != 2:
+        raise InputError(
+            f"only diagrams in the plane can be drawn, and this has dimension {subject.dimension}"
+        )
+    diagrams = subject.diagrams if isinstance(subject, Overlay) else (subject,)
+    sites = np.concatenate([diagram.sites for diagram in diagrams])
+    box = _window(sites) if bounds is None else read_bounds(bounds, 2)
+    shapes = subject.polygons(box, tolerance=_TOLERANCE * np.hypot(*(box[2:] - box[:2])))
+    drawn = np.flatnonzero(~shapely.is_empty(shapes))
+    fine = min(1.0, 8 / np.sqrt(len(drawn) + 1))
+    patches = [PathPatch(_path(shapes[place])) for place in drawn]
+    ax.add_collection(
+        PatchCollection(patches, facecolors=_colours(drawn), edgecolors="0.25", linewidths=fine)
+    )
+    for index, diagram in enumerate(diagrams):
+        colour = "black" if len(diagrams) == 1 else f"C{index % 10}"
+        shown = np.delete(diagram.sites, diagram.hidden, axis=0)
+        ax.scatter(*shown.T, s=20 * fine**2, color=colour, edgecolors="black", linewidths=fine / 2)
+        ax.scatter(*diagram.sites[diagram.hidden].T, s=20 * fine**2, color=colour, marker="x")
+    if isinstance(subject, Diagram) and len(sites) <= _MAX_BALLS:
+        ax.add_collection(LineCollection(_balls(subject), colors="0.3", linewidths=0.6, ls="--"))
+    ax.set(xlim=box[[0, 2]], ylim=box[[1, 3]], aspect="equal")
+
+
+def _window(sites: Floats) -> Floats:
+    low, high = sites.min(axis=0), sites.max(axis=0)
+    size = max((high - low).max() or 1.0, 1e-12 * np.abs(sites).max())
+    margin = np.maximum(0.2 * size, (0.7 * size - (high - low)) / 2)
+    return np.concatenate([low - margin, high + margin])
+
+
+def _path(shape: Any) -> Path:
+    """Return all rings as one path. Holes run the other way, and so stay unfilled."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
+    return Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))
+
+
+def _colours(indices: np.ndarray) -> Floats:
+    """Pale colours. Steps of the golden ratio keep the hues of close indices apart."""
+    hues = (0.58 + indices * (np.sqrt(5) - 1) / 2) % 1
+    return hsv_to_rgb(
+        np.column_stack([hues, 0.22 + 0.09 * (indices % 3), np.full(len(hues), 0.98)])
+    )
+
+
+def _balls(diagram: Diagram) -> list[Floats]:
+    """Outline the balls. Only differences of weights matter, so negative ones are lifted to 0."""
+    metric = metric_named(diagram.metric)
+    angles = np.linspace(0, 2 * np.pi, 97)
+    outline = np.column_stack([np.cos(angles), np.sin(angles)])
+    outline /= np.linalg.norm(outline, metric.order, axis=1, keepdims=True)
+    radii = (diagram.weights - min(0, diagram.weights.min())) ** (1 / metric.degree)
+    return [
+        site + radius * outline for site, radius in zip(diagram.sites, radii, strict=True) if radius
+    ]
