@@ -89,9 +89,7 @@ def _first_master(run: Run) -> ExactMaster:
             for i, rows in zip(problem.active, problem.slices, strict=True)
         ]
     )
-    error = max(run.upper - run.lower, 1e-6 * run.upper) / len(prepared.weights)
-    resolution = Fraction(error) * unit or Fraction(problem.float_unit)
-    master = ExactMaster(problem, _anchors(run, problem, theirs, unit), resolution, run.deadline)
+    master = ExactMaster(problem, _anchors(run, problem, theirs, unit), run.deadline)
 
     # The staircase keeps the pool feasible. On a line it is the optimal basis.
     steps, _ = exact_staircase([problem.masses.numerators[rows] for rows in problem.slices])

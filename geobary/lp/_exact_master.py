@@ -5,7 +5,6 @@ HiGHS only proposes bases. Each is solved in rationals, and what it gets wrong i
 Wolter, "Iterative refinement for linear programming".
 """
 
-import math
 import time
 from dataclasses import replace
 from fractions import Fraction
@@ -19,26 +18,20 @@ from ._exact_basis import Basis, Pool, pivot_to_optimum
 from ._rational_solve import SingularError
 from ._simplex import TupleSet
 
-#: Magnified numbers are exact up to this size. Beyond it, only their order is kept.
+#: Magnified numbers are clipped to this size, within which HiGHS's tolerances hold.
 _RANGE = 10**6
-#: After this many proposals that set no record, exact pivots take over.
-_PATIENCE = 12
+#: After this many proposals that fail to shrink their error, exact pivots take over.
+_PATIENCE = 5
 
 
 class ExactMaster:
-    """The LP over a growing pool of tuples. `basis` is optimal over the pool after `solve`.
+    """The LP over a growing pool of tuples. `basis` is optimal over the pool after `solve`."""
 
-    `resolution` is about the size of the errors in the `anchors`.
-    """
-
-    def __init__(
-        self, problem: IntegerProblem, anchors: Ratios, resolution: Fraction, deadline: float
-    ) -> None:
+    def __init__(self, problem: IntegerProblem, anchors: Ratios, deadline: float) -> None:
         tuples, nothing = np.empty((0, len(problem.weights)), np.int32), np.empty(0, np.intp)
         pool = Pool(problem, tuples, np.empty(0, object), anchors, deadline)
         self.basis = Basis(pool, nothing, nothing)
         self._known = TupleSet()
-        self._mass_scale, self._cost_scale = Fraction(1), resolution
 
     def add(self, tuples: Tuples) -> int:
         """Append those of the tuples that are new to the pool, and return how many they are."""
@@ -53,62 +46,71 @@ class ExactMaster:
         self.basis = Basis(self.basis.pool, columns, rows)
 
     def solve(self) -> Basis:
-        """Return an optimal basis. The pool must hold a feasible coupling."""
-        failures, finest = 0, (math.inf, math.inf)
-        while not self.basis.optimal and failures < _PATIENCE:
-            # A side that is right keeps its scale, so that its ties stay resolved.
-            self._mass_scale = self.basis.primal_error or self._mass_scale
-            if len(self.basis.columns):
-                self._cost_scale = self.basis.dual_error or self._cost_scale
-            scales = _log(self._mass_scale), _log(self._cost_scale)
-            failures += scales[0] > finest[0] - 1 and scales[1] > finest[1] - 1
-            finest = min(finest[0], scales[0]), min(finest[1], scales[1])
-            proposal = self._propose()
+        """Return an optimal basis. The pool must hold a feasible coupling.
+
+        A basis that is optimal but for a small change of the masses has its own masses near an
+        optimum's, and likewise for costs and potentials. So masses are refined from coarse to fine,
+        and at each of their scales the costs are. No step then moves beyond `_RANGE`.
+        """
+        basis, failures, masses = self.basis, 0, self.basis.pool.problem.masses
+        mass_scale = Fraction(masses.numerators.max(), masses.denominator)
+        while not basis.optimal and failures < _PATIENCE:
+            fix_costs = bool(basis.dual_error and len(basis.columns))
+            if fix_costs:
+                cost_scale = basis.dual_error
+            else:
+                mass_scale = basis.primal_error
+                largest = np.abs(basis.reduced_costs).max() or 1
+                cost_scale = Fraction(largest, _RANGE * basis.potentials.denominator)
+            proposal = _propose(basis, mass_scale, cost_scale, primal=fix_costs)
             if proposal is None:
                 break
-            self.basis = proposal
-        if not self.basis.optimal:
-            self.basis = pivot_to_optimum(self.basis)
+            basis = proposal
+            failures += 10 * basis.primal_error > mass_scale or 10 * basis.dual_error > cost_scale
+        self.basis = basis if basis.optimal else pivot_to_optimum(basis)
         return self.basis
 
-    def _propose(self) -> Basis | None:
-        """Solve for the change from the current basic solution, in floats."""
-        basis, pool = self.basis, self.basis.pool
-        highs = self._magnified_model()
-        highs.setOptionValue("time_limit", max(0.0, pool.deadline - time.monotonic()))
-        highs.run()
-        check_deadline(pool.deadline)
-        status, basic = highs.getBasicVariables()
-        if status != highspy.HighsStatus.kOk:
-            return None
-        rows = np.setdiff1d(np.arange(len(basis.lacking)), -1 - basic[basic < 0])
-        proposal = Basis(pool, np.sort(basic[basic >= 0]), rows)
-        try:
-            _ = proposal.primal_error, proposal.dual_error
-        except SingularError:
-            return None
-        return proposal
 
-    def _magnified_model(self) -> highspy.Highs:
-        basis, tuples = self.basis, self.basis.pool.tuples
-        mass_unit = self._mass_scale * basis.masses.denominator
-        costs = _magnified(basis.reduced_costs, self._cost_scale * basis.potentials.denominator)
-        lacking, floors = _magnified(basis.lacking, mass_unit), np.zeros(len(tuples))
-        floors[basis.columns] = -_magnified(basis.masses.numerators, mass_unit)
+def _propose(
+    basis: Basis, mass_scale: Fraction, cost_scale: Fraction, *, primal: bool
+) -> Basis | None:
+    """Solve for the change from a basic solution in floats, by the primal or the dual method."""
+    pool, highs = basis.pool, _magnified_model(basis, mass_scale, cost_scale)
+    highs.setOptionValue("simplex_strategy", 4 if primal else 1)
+    highs.setOptionValue("simplex_iteration_limit", 1_000 + 100 * len(basis.lacking))
+    highs.setOptionValue("time_limit", max(0.0, pool.deadline - time.monotonic()))
+    highs.run()
+    check_deadline(pool.deadline)
+    # Whatever HiGHS makes of its basis, the exact solution judges it.
+    status, basic = highs.getBasicVariables()
+    if status != highspy.HighsStatus.kOk:
+        return None
+    rows = np.setdiff1d(np.arange(len(basis.lacking)), -1 - basic[basic < 0])
+    proposal = Basis(pool, np.sort(basic[basic >= 0]), rows)
+    try:
+        _ = proposal.primal_error, proposal.dual_error
+    except SingularError:
+        return None
+    return proposal
 
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("solver", "simplex")
-        highs.setOptionValue("presolve", "off")
-        highs.setOptionValue("simplex_strategy", 1 if basis.primal_error else 4)  # dual or primal
-        highs.setOptionValue("simplex_iteration_limit", 1_000 + 100 * len(lacking))
-        empty = np.zeros(len(lacking), np.int32)
-        highs.addRows(len(lacking), lacking, lacking, 0, empty, empty[:0], lacking[:0])
-        starts = np.arange(0, tuples.size, tuples.shape[1], dtype=np.int32)
-        entries = tuples.size, starts, tuples.ravel(), np.ones(tuples.size)
-        highs.addCols(len(tuples), costs, floors, np.full(len(tuples), np.inf), *entries)
-        highs.setBasis(_for_highs(basis))
-        return highs
+
+def _magnified_model(basis: Basis, mass_scale: Fraction, cost_scale: Fraction) -> highspy.Highs:
+    tuples, mass_unit = basis.pool.tuples, mass_scale * basis.masses.denominator
+    costs = _magnified(basis.reduced_costs, cost_scale * basis.potentials.denominator)
+    lacking, floors = _magnified(basis.lacking, mass_unit), np.zeros(len(tuples))
+    floors[basis.columns] = -_magnified(basis.masses.numerators, mass_unit)
+
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("solver", "simplex")
+    highs.setOptionValue("presolve", "off")
+    empty = np.zeros(len(lacking), np.int32)
+    highs.addRows(len(lacking), lacking, lacking, 0, empty, empty[:0], lacking[:0])
+    starts = np.arange(0, tuples.size, tuples.shape[1], dtype=np.int32)
+    entries = tuples.size, starts, tuples.ravel(), np.ones(tuples.size)
+    highs.addCols(len(tuples), costs, floors, np.full(len(tuples), np.inf), *entries)
+    highs.setBasis(_for_highs(basis))
+    return highs
 
 
 def _for_highs(basis: Basis) -> highspy.HighsBasis:
@@ -122,15 +124,6 @@ def _for_highs(basis: Basis) -> highspy.HighsBasis:
 
 
 def _magnified(values: Objects, unit: Fraction) -> Floats:
-    """Return values / unit, which grows only logarithmically beyond `_RANGE`."""
-    limit = unit * _RANGE
-    sizes = np.abs(values) * limit.denominator
-    far = sizes > limit.numerator
-    shares = np.empty(len(values))
-    shares[~far] = sizes[~far] / limit.numerator
-    shares[far] = np.fromiter(map(math.log, sizes[far]), float) - math.log(limit.numerator) + 1
-    return np.where(values < 0, -_RANGE, _RANGE) * shares
-
-
-def _log(value: Fraction) -> float:
-    return math.log(value.numerator) - math.log(value.denominator)
+    """Return values / unit, clipped to ±`_RANGE`."""
+    limit = np.array(unit.numerator * _RANGE, object)
+    return (np.clip(values * unit.denominator, -limit, limit) / unit.numerator).astype(np.float64)
