@@ -36,10 +36,11 @@ excess = gb.audit(result.problem, average).excess
 print(f"barycenter: cost {result.cost:.6f}, {result.status} to a gap of {result.gap:.1e}")
 print(f"the average of the pixels costs {excess / result.cost:.0%} more")
 
-figure, panels = plt.subplot_mosaic("abAB;cdAB", width_ratios=[1, 1, 2, 2], figsize=(10, 3.7))
+figure, panels = plt.subplot_mosaic(
+    "abAB;cdAB", width_ratios=[1, 1, 2, 2], figsize=(10, 3.7), layout="constrained"
+)
 subjects = [*measures, average, gb.Measure(result.points, result.masses, name="barycenter")]
 for key, subject in zip("abcdAB", subjects, strict=True):
     gb.plot(subject, ax=panels[key], bounds=(-1, -1, SIZE, SIZE))
     panels[key].set(title=subject.name, xticks=[], yticks=[], xlabel="", ylabel="")
-figure.tight_layout()
 figure.savefig("ellipses.png", dpi=90)

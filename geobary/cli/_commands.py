@@ -27,8 +27,8 @@ def _solve(arguments: Namespace) -> int:
     if quadratic != (arguments.command == "barycenter"):
         other = "barycenter" if quadratic else "median"
         raise InputError(f"--metric {arguments.metric} belongs to the command `geobary {other}`")
-    problem, options, axes = _set_up(arguments)
-    return _solve_and_deliver(arguments, problem, options, axes)
+    problem, options, reading = _set_up(arguments)
+    return _solve_and_deliver(arguments, problem, options, reading.axes)
 
 
 def _demo(arguments: Namespace) -> int:
@@ -45,14 +45,20 @@ def _demo(arguments: Namespace) -> int:
 def _audit(arguments: Namespace) -> int:
     from ..auditing import audit
 
-    problem, options, axes = _set_up(arguments, arguments.candidate)
-    columns = (arguments.candidate_coords, arguments.candidate_mass)
-    candidate = read_candidate(arguments.candidate, "--candidate", settings_of(arguments), *columns)
+    problem, options, reading = _set_up(arguments, arguments.candidate)
+    candidate = read_candidate(
+        arguments.candidate,
+        "--candidate",
+        settings_of(arguments),
+        reading,
+        coords=arguments.candidate_coords,
+        mass=arguments.candidate_mass,
+    )
     _note(arguments, f"Read a candidate of {len(candidate):,} atoms from {arguments.candidate}")
     found, seconds = _timed(lambda: audit(problem, candidate, **options))
     summary = result_summary(found.best, seconds) | audit_summary(found)
     fields = result_fields(summary) + audit_fields(summary)
-    return _deliver(arguments, found.best, summary, fields, axes)
+    return _deliver(arguments, found.best, summary, fields, reading.axes)
 
 
 def _verify(arguments: Namespace) -> int:
@@ -85,8 +91,8 @@ def _plot(arguments: Namespace) -> int:
     return 0
 
 
-def _set_up(arguments: Namespace, *more_inputs: str) -> tuple[Problem, dict[str, Any], list[str]]:
-    """Check the flags, then read. Return the problem, the options and the names of the axes."""
+def _set_up(arguments: Namespace, *more_inputs: str) -> tuple[Problem, dict[str, Any], Reading]:
+    """Check the flags, then read. Return the problem, the options and what was read."""
     from ..lp._options import Options
     from ..methods import method_named
 
@@ -100,9 +106,9 @@ def _set_up(arguments: Namespace, *more_inputs: str) -> tuple[Problem, dict[str,
         warn("there is only one measure; give more files, or name a column with --group")
     problem = Problem(reading.measures, split_weights(arguments.weights), metric=arguments.metric)
     if arguments.init:
-        options["init"] = read_candidate(arguments.init, "--init", settings_of(arguments))
+        options["init"] = read_candidate(arguments.init, "--init", settings_of(arguments), reading)
     options |= {"method": arguments.method, "progress": _wants_progress(arguments)}
-    return problem, options, reading.axes
+    return problem, options, reading
 
 
 def _read(arguments: Namespace) -> Reading:
@@ -144,7 +150,7 @@ def _deliver(
     axes: Sequence[str],
 ) -> int:
     """Save first and draw last, so that a closed pipe or a full disk loses the least."""
-    errors = write_results(result, arguments.output)
+    errors = write_results(result, arguments.output, axes)
     try:
         if arguments.json:
             say_json(summary)

@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 
 from ..errors import InputError
 from ..files import load
+from ..files._cells import folded
 from ..files._printable import counted, some
 from ..files._read import Reading
 from ..files._settings import Settings
@@ -45,7 +46,13 @@ def split_weights(text: str | None) -> list[str] | None:
 
 
 def read_candidate(
-    path: str, flag: str, settings: Settings, coords: str | None = None, mass: str | None = None
+    path: str,
+    flag: str,
+    settings: Settings,
+    inputs: Reading,
+    *,
+    coords: str | None = None,
+    mass: str | None = None,
 ) -> Measure:
     """Return the one measure in a file, or that of a saved result.
 
@@ -53,25 +60,27 @@ def read_candidate(
     """
     if suffix(path) == ".json":
         return _measure_of(load(path))
-    own = Settings(coords=coords, mass=mass, invert=settings.invert)
-    attempts = [own]
-    if coords is None and mass is None:
-        like_inputs = replace(settings, group=None, sheet=None)
-        attempts = [like_inputs, replace(like_inputs, mass=None), own]
-        # Names that the file lacks fail, but positions would quietly pick the wrong columns.
-        if re.search(r"(^|,) *([0-9]+|none) *(,|$)", f"{settings.coords},{settings.mass or ''}"):
-            attempts = [own, like_inputs]
-    errors = {}
-    for attempt in attempts:
-        try:
-            measures = Reading(path, attempt).measures
-        except InputError as error:
-            errors[attempt] = str(error)
-            continue
-        if len(measures) != 1:
-            raise InputError(f"{flag} takes one measure, but {path} holds {len(measures)}")
-        return measures[0]
-    raise InputError(f"{flag}: {_for_candidate(errors[own], flag)}")
+    reading = None if coords or mass else _read_like_inputs(path, settings, inputs)
+    own = Settings(coords=coords, mass=mass, invert=settings.invert, encoding=settings.encoding)
+    try:
+        reading = reading or Reading(path, own, inputs.axes)
+    except InputError as error:
+        raise InputError(f"{flag}: {_for_candidate(str(error), flag)}") from None
+    if len(reading.measures) != 1:
+        raise InputError(f"{flag} takes one measure, but {path} holds {len(reading.measures)}")
+    return reading.measures[0]
+
+
+def _read_like_inputs(path: str, settings: Settings, inputs: Reading) -> Reading | None:
+    """Try the inputs' flags. They fit only if they explain every column, which could be a mass."""
+    if all(vars(settings)[name] is None for name in ("coords", "mass", "decimal", "separator")):
+        return None
+    try:
+        reading = Reading(path, replace(settings, group=None, sheet=None), inputs.axes)
+    except InputError:
+        return None
+    same_names = list(map(folded, reading.columns)) == list(map(folded, inputs.columns))
+    return reading if same_names and not reading.partial else None
 
 
 def _for_candidate(message: str, flag: str) -> str:

@@ -45,7 +45,9 @@ def _same(first: str, second: str) -> bool:
     return os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)
 
 
-def write_results(result: Result, paths: Sequence[str]) -> list[GeobaryError]:
+def write_results(
+    result: Result, paths: Sequence[str], axis_names: Sequence[str]
+) -> list[GeobaryError]:
     """Write every file that can be written, and return the errors of the others."""
     errors = []
     with _uninterrupted():
@@ -54,7 +56,7 @@ def write_results(result: Result, paths: Sequence[str]) -> list[GeobaryError]:
                 if suffix(path) == ".json":
                     save(result, path)
                 else:
-                    write_atomically(path, measure_csv(result))
+                    write_atomically(path, measure_csv(result, axis_names))
             except GeobaryError as error:
                 errors.append(error)
     return errors

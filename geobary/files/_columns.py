@@ -1,5 +1,6 @@
 """Which columns hold the groups, the coordinates and the masses."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from ._cells import (
     NUMBERED,
     bare,
     folded,
+    is_number,
     is_value,
 )
 from ._printable import some
@@ -20,6 +22,7 @@ from ._table import SAMPLE, Table
 
 _LIKE_MASS = {"w", "m", "p", "n", "weight", "weights", "count", "counts", "freq", "frequency"}
 _LIKE_MASS |= {"prob", "probability", "density", "intensity", "population"}
+_DATE = re.compile(r"[0-9]+([-/.:])[0-9]+\1[0-9]")
 _ROW_NUMBERS = {"", "#", "id", "index", "row", "no", "unnamed: 0"}
 
 
@@ -50,7 +53,7 @@ def choose_columns(table: Table, settings: Settings, alone: bool) -> Roles:
     numeric = [i for i in free if i not in named and _is_numeric(table, i)]
     may_group = alone and settings.group is None and not group
     if may_group:
-        _ask_for_group(table, [i for i in free if i not in named and i not in numeric])
+        _ask_for_group(table, [i for i in free if i not in named], numeric)
     if not coords:
         coords = _coordinates(table, named, numeric, mass_is_open, may_group)
     elif mass_is_open:
@@ -116,9 +119,7 @@ def _named_coordinates(table: Table, free: list[int]) -> list[int]:
 def _is_numeric(table: Table, index: int) -> bool:
     """Whether most cells are meant as numbers. The rest are reported when they are read."""
     filled = [cell for cell in table.column(index) if cell != ""][:SAMPLE]
-    dates = all(
-        isinstance(c, str) and c.count("-") + c.count("/") + c.count(":") > 1 for c in filled
-    )
+    dates = all(_DATE.match(str(cell)) and not is_number(cell) for cell in filled)
     return not dates and 2 * sum(map(is_value, filled)) >= len(filled)
 
 
@@ -139,13 +140,16 @@ def _titles(table: Table, columns: Sequence[int]) -> list[str]:
     return [table.title(index) for index in columns]
 
 
-def _ask_for_group(table: Table, columns: list[int]) -> None:
-    titles = _titles(table, [index for index in columns if _repeats(table, index)])
-    if titles:
+def _ask_for_group(table: Table, columns: list[int], numeric: list[int]) -> None:
+    repeating = [index for index in columns if _repeats(table, index)]
+    labels = [index for index in repeating if index not in numeric]
+    if labels:
+        # Numbers before a label, such as a year before a month, may be part of it.
+        titles = _titles(table, [index for index in repeating if index <= labels[-1]])
         raise InputError(
             f"{table.place} has no column called 'measure', but the labels in column "
-            f"{some(titles)} repeat; use {option('group', titles[0])} if they tell the measures "
-            f"apart, or {option('group', 'none')} for a single measure"
+            f"{some(titles)} repeat; use {option('group', ','.join(titles))} if they tell the "
+            f"measures apart, or {option('group', 'none')} for a single measure"
         )
 
 
@@ -189,12 +193,15 @@ def _note_unused_mass(table: Table, numeric: list[int]) -> None:
             table.notes.append(f"--mass {table.title(index)} would use that column")
 
 
+def unused_columns(table: Table, roles: Roles) -> list[int]:
+    """Return the columns that hold something but have no role."""
+    used = roles.group + roles.coords + roles.mass
+    return [i for i in range(table.width) if i not in used and set(table.column(i)) != {""}]
+
+
 def describe_columns(table: Table, roles: Roles) -> str:
     """Say which columns were used, and for what."""
-    used = roles.group + roles.coords + roles.mass
-    unused = [
-        i for i in range(table.width) if i not in used and any(c != "" for c in table.column(i))
-    ]
+    unused = unused_columns(table, roles)
     parts = {"group": roles.group, "coordinates": roles.coords, "mass": roles.mass}
     said = [f"{role} {some(_titles(table, part))}" for role, part in parts.items() if part]
     said += [] if roles.mass else ["equal masses"]

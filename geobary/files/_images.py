@@ -100,6 +100,8 @@ def _ink_on_glass(
         return opacity.astype(np.int64), None
     white = max(_WHITE if opacity.dtype != bool else 0, int(visible.max()))
     dark = True if np.median(visible) < 0.1 * white else None
+    if visible.size > 0.75 * grey.size:  # an opaque picture with, say, rounded corners
+        dark = _is_dark_on_light(np.where(opacity > 0, grey, np.median(visible)))
     return (white - grey if invert else grey) * opacity, dark
 
 

@@ -3,7 +3,7 @@
 import io
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from ..measure import Measure
 from ..problem import MAX_ATOMS
 from . import _arrays, _images
 from ._cells import folded
-from ._columns import choose_columns, describe_columns
+from ._columns import choose_columns, describe_columns, unused_columns
 from ._groups import table_measures
 from ._printable import some
 from ._settings import MAX_BYTES, Choice, Settings, check_size, listed
@@ -77,15 +77,20 @@ class Reading:
         measures: What was read, in order.
         files: The paths that it came from.
         notes: How it was read, one line for each distinct way.
-        axes: The names of the coordinates, if a header gave any.
+        axes: The names of the coordinates, as given or from the first header. A table with the
+            same names in another order is read in this one.
+        columns: The names of the coordinate and mass columns of the last table.
+        partial: Whether a table had columns that were not used.
     """
 
-    def __init__(self, source: Any, settings: Settings) -> None:
+    def __init__(self, source: Any, settings: Settings, axes: Sequence[str] = ()) -> None:
         items = expand(source)
         self.measures: list[Measure] = []
         self.files: list[str] = [item for item in items if not is_frame(item)]
         self.notes: dict[str, None] = {}
-        self.axes: list[str] = []
+        self.axes = list(axes)
+        self.columns: list[str] = []
+        self.partial = False
         self._settings, self._alone, self._atoms = settings, len(items) == 1, 0
         self._sizes: dict[str, None] = {}
         self._wrong_ink: dict[str, list[str]] = {}
@@ -146,6 +151,8 @@ class Reading:
             roles = roles._replace(coords=[roles.coords[order.index(n)] for n in first_order])
         self.axes = self.axes or (names if all(names) else [])
         self._add(table_measures(table, roles, self._settings.decimal, name, alone), table.place)
+        self.columns = [table.names[index] for index in roles.coords + roles.mass]
+        self.partial |= bool(unused_columns(table, roles))
         self.notes |= dict.fromkeys([describe_columns(table, roles), *table.notes])
 
     def _add_array(

@@ -37,7 +37,8 @@ def text_table(data: bytes, place: str, settings: Settings) -> Table:
     """Find the table in the bytes of a text file."""
     text, encoding = _decode(data, place, settings.encoding)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    check_size(place, text.count("\n"), 2 * MAX_ATOMS, "lines")
+    if text.count("\n") > MAX_ATOMS:
+        check_size(place, text.count("\n") - text.count("\n\n") - SAMPLE, MAX_ATOMS, "lines")
     declared = re.match(r'"?sep=([^"\n])"?\n', text, re.IGNORECASE)
     if declared:
         text = text[declared.end() - 1 :]

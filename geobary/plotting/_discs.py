@@ -72,7 +72,7 @@ def draw_measure(ax: Any, view: View, measure: Measure, peers: Sequence[Measure]
     scale = disc_scale(ax, view, [measure, *peers] if view.pixels else [measure], layers=2)
     if view.pixels:
         scale *= 0.6 if peers else 1  # off the grid, discs of full size would overlap
-    elif len(measure) > 30:
+    elif peers and len(measure) > 30:
         # Many points in a small part of the window would run together into a blot.
         reach = np.max(np.ptp(points, axis=0) / (view.high - view.low))
         scale *= np.clip(1.5 * reach, 0.2, 1) ** 2

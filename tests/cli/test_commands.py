@@ -95,6 +95,23 @@ def test_audit(run):
     assert "0.5 (20%)" in run(line, "--candidate-mass", "3").out
 
 
+@pytest.mark.parametrize("flags", ["", "--coords y,x", "--coords 3,2 --mass 4", "--mass none"])
+def test_a_written_optimum_audits_as_optimal(run, flags):
+    run(f"barycenter points.csv -o r.csv {flags}")
+    summary = run(f"audit points.csv --candidate r.csv --json {flags}").summary
+    assert summary["candidate_cost"] == pytest.approx(summary["cost"])
+
+
+def test_a_candidate_keeps_its_axes_and_its_masses(run):
+    Path("sites.csv").write_text("measure,east,north,people\na,0,1,1\na,4,1,3\nb,0,1,1\nb,4,1,3\n")
+    line = "audit sites.csv --candidate guess.csv --json"
+    for table in ("north,east,people", "North,East,mass"):
+        Path("guess.csv").write_text(table + "\n1,0,1\n1,4,3\n")
+        assert run(line, "--mass", "people").summary["candidate_cost"] == pytest.approx(0)
+    Path("guess.csv").write_text("east,north,w\n0,1,1\n4,1,3\n")
+    assert "--candidate-mass w" in run(line, "--coords", "east,north").err
+
+
 @pytest.mark.parametrize("start", ["r.json", "r.csv"])
 def test_init_is_where_a_run_starts(run, start):
     rows = np.column_stack([np.arange(15) % 3, np.random.default_rng(0).normal(size=(15, 2))])

@@ -44,6 +44,11 @@ def test_a_third_numeric_column_needs_an_option(tmp_path, header, column):
     assert content(path, coords=[2, 1]) == [measure([[2, 1], [5, 4]])]
 
 
+@pytest.mark.parametrize("date", ["2024-01-31", "31.01.2024", "1/31/24", "12:30:00"])
+def test_dates_are_no_coordinates(tmp_path, date):
+    assert content(write(tmp_path, f"when,a,b\n{date},1,2\n")) == [measure([[1, 2]])]
+
+
 def test_mass_none(tmp_path):
     assert content(write(tmp_path, "1,2,3\n"), mass="none") == [measure([[1, 2, 3]])]
     path = write(tmp_path, "x,mass\n1,2\n3,4\n")
@@ -60,6 +65,7 @@ def test_unused_numbers_are_announced(tmp_path):
 
 
 def test_repeated_labels_ask_for_a_group(tmp_path):
+    refused(write(tmp_path, CRIMES + "13 Mar 0 0\n"), "--group YEAR,MONTH ")
     path = write(tmp_path, "city,x\na,1\nb,2\na,3\n")
     refused(path, "--group city.*--group none")
     assert names(path, group="city") == ["a", "b"]

@@ -50,6 +50,13 @@ def test_dark_ink_on_white_needs_invert(tmp_path):
         gb.read_measures(saved(tmp_path, GREY), invert=True)
 
 
+def test_a_transparent_corner_does_not_hide_a_white_background(tmp_path):
+    pixels = np.dstack([255 - GREY, OPAQUE])
+    pixels[0, 0] = 0
+    with pytest.warns(gb.GeobaryWarning, match="use --invert"):
+        gb.read_measures(saved(tmp_path, pixels))
+
+
 def test_inverting_leaves_transparent_pixels_empty(tmp_path):
     pixels = np.dstack([np.where(GREY, 255 - GREY, 0), OPAQUE * (GREY > 0)])
     assert content(saved(tmp_path, pixels), invert=True) == EXPECTED

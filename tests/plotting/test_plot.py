@@ -72,8 +72,9 @@ def test_a_plane_in_high_dimension_keeps_its_distances():
     assert pdist(drawn) == pytest.approx(pdist(points))
 
 
-def test_images_get_a_tile_each():
-    ax = gb.plot([gb.Measure.from_image(np.tri(8), name=name) for name in "abc"])
+@pytest.mark.parametrize("shift", [0, 0.5])
+def test_measures_that_would_hide_each_other_get_a_tile_each(shift):
+    ax = gb.plot([gb.Measure(np.argwhere(np.tri(8)) + shift, name=name) for name in "abc"])
     assert [tile.get_title() for tile in ax.child_axes] == ["a", "b", "c"]
 
 
