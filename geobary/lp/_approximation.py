@@ -133,7 +133,8 @@ def iterative_improvement(
             if count > max_variables:
                 run.stop(f"the next LP would have {count:,} variables, over max_variables")
                 break
-            run.solve_on(run.placement.points)
+            run.solve_again()
+        run.price_duals()
     return run.answer()
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Tuples, distinct_rows
+from ..arrays import Floats, Ints, Tuples, distinct_rows
 from ..errors import InputError
 from ..oracle._base import Request
 from ..prepared import Prepared
@@ -27,6 +27,8 @@ _MAX_MEASURE_PAIRS = 10_000
 _MAX_ATOM_PAIRS = 20_000_000
 #: The seconds that the oracle gets to improve a bound that nobody waits for.
 _ORACLE_SECONDS = 2.0
+#: A warm start has this many arcs from each point to each measure.
+_SHORTLIST = 8
 
 
 class SupportRun(Run):
@@ -69,14 +71,26 @@ class SupportRun(Run):
 
     def solve_on(self, support: Floats) -> None:
         """Find an optimal vertex on the support, to the relative accuracy `tol`, or stop."""
-        if self.halted:
-            return
-        program = Program.on_points(self.atoms, support)
-        for vertex in vertices(self, program, self._cost):
-            self.keep(self.place_on(support, vertex.tuples, vertex.masses))
+        self._solve(Program.on_points(self.atoms, support), None)
+
+    def solve_again(self) -> None:
+        """Do so on the placement's own points, starting from its arcs and the last duals' best."""
+        placement = self.placement
+        program = Program.on_points(self.atoms, placement.points)
+        reduced = program.split(program.price(self.duals).reduced)[2].reshape(-1, len(self.atoms))
+        listed = np.zeros(reduced.shape, bool)
+        for rows in self.prepared.slices:
+            best = np.argsort(reduced[:, rows], axis=1)[:, :_SHORTLIST]
+            np.put_along_axis(listed[:, rows], best, True, axis=1)
+        listed[placement.sources[:, None], placement.tuples] = True
+        self._solve(program, np.flatnonzero(np.append(np.ones(len(listed), bool), listed)))
+
+    def _solve(self, program: Program, shortlist: Ints | None) -> None:
+        for vertex in vertices(self, program, self._cost, shortlist):
+            self.keep(self.place_on(program.points, vertex.tuples, vertex.masses))
             self.duals, self.least = vertex.potentials, vertex.least
-            bound = max(0.0, self.duals @ self.prepared.masses + self.least)
-            if self._cost - bound <= max(self.options.tol, 1e-12) * self._cost:
+            bound = max(0.0, float(self.duals @ self.prepared.masses) + self.least)
+            if self._cost - bound <= max(float(self.options.tol), 1e-12) * self._cost:
                 return
         self.stop("the solver could not reach the accuracy of tol on the support")
 
@@ -102,7 +116,12 @@ class SupportRun(Run):
         pairs = (sum(sizes) ** 2 - sum(size**2 for size in sizes)) // 2
         if count * (count - 1) // 2 <= _MAX_MEASURE_PAIRS and pairs <= _MAX_ATOM_PAIRS:
             self.offer_potentials(pairwise_potentials(prepared, self.deadline), 0.0)
-        if self.remaining:
+        self.price_duals()
+
+    def price_duals(self) -> None:
+        """Bound the optimum over all supports by asking the oracle about the last duals."""
+        prepared = self.prepared
+        if self.remaining and self.stopped is None:
             query = self._own(self.duals)
             deadline = min(self.deadline, time.monotonic() + _ORACLE_SECONDS)
             request = Request(accuracy=1e-4 * abs(self.upper), deadline=deadline)

@@ -10,12 +10,14 @@ from ..errors import InputError, TooLargeError
 from ..oracle._base import require_barycenter
 from ..problem import Problem, check_problem
 from ._grid import Lattice, require_equal_weights
-from ._means import Floor, Means, least_means
+from ._means import Floor, Means, quick_floor
 from ._model import MAX_VARIABLES, Model, count_text
 from ._program import Arcs, Atoms, Program, Size
 
 #: Counting the means of a model that is over its limit may take this many partial sums.
 _MAX_SUMS = 40_000_000
+#: This many coordinates are quickly read as rationals, which gives a grid's exact size.
+_FEW_NUMBERS = 20_000
 _SUPPORTS = ("means", "subgrid", "grid")
 
 
@@ -63,11 +65,12 @@ class _OnMeans(Model):
     def _on_grid(self, lattice: Lattice) -> Program: ...
 
     def _count(self, *, limited: bool) -> Size:
-        if self._support != "means":
+        on_grid = self._support != "means"
+        if limited and (not on_grid or self._atoms.points.size > _FEW_NUMBERS):
+            floor = quick_floor(self._atoms, lambda floor: self._least(floor) > self._limit)
+            self._check_floor(floor, limited=True)
+        if on_grid:
             return self._count_on_grid(self._lattice(self._atoms), limited=limited)
-        if limited:
-            found = least_means(self._atoms, self._limit // self._least(Floor(1, 0, 1, 0)))
-            self._check_floor(Floor(found, 0, found, 0), limited=True)
         return self._count_on_means(self._means(self._atoms, limited=limited))
 
     def _build(self, atoms: Atoms) -> Program:

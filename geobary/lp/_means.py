@@ -18,6 +18,8 @@ from ._program import Arcs, Atoms
 
 #: The sum of two remainders fits in 63 bits.
 _PRIMES = (2**62 - 57, 2**62 - 87, 2**62 - 117, 2**61 - 1)
+#: The most sums in one step of `quick_floor`.
+_QUICK_SUMS = 2_000_000
 
 
 class Floor(NamedTuple):
@@ -60,22 +62,26 @@ def lattice_cells(atoms: Atoms) -> tuple[Objects, Objects, Objects]:
     return cells, origin, steps
 
 
-def least_means(atoms: Atoms, enough: int) -> int:
-    """Return a quick lower bound on |S|, from floats. It stops soon after passing `enough`."""
+def quick_floor(atoms: Atoms, enough: Callable[[Floor], bool]) -> Floor:
+    """Return a floor from floats alone, in bounded time. It stops at one that is `enough`."""
     direction = np.random.default_rng(0).uniform(1, 2, atoms.points.shape[1])
-    terms = (atoms.points @ direction) * atoms.weights[atoms.owner]
+    parts = atoms.split((atoms.points @ direction) * atoms.weights[atoms.owner])
     # Sums further apart than all of their rounding errors are different.
     reach = float((np.abs(atoms.points) @ direction).max())
-    margin = 4 * EPSILON * (len(atoms.sizes) + len(direction) + 8) * reach + 1e-300
-    sums, budget = np.zeros(1), 3 * enough
-    for part in atoms.split(terms):
-        if len(sums) > enough or budget < 0:
+    margin = 4 * EPSILON * (len(parts) + len(direction) + 8) * reach + 1e-300
+    # Each atom of the measure that is left out makes another arc with each sum of the rest.
+    largest = len(parts.pop(int(np.argmax(atoms.sizes))))
+    sums, floor, budget = np.zeros(1), Floor(1, largest, largest, 0), 3 * _QUICK_SUMS
+    for part in parts:
+        if budget < 0 or enough(floor):
             break
-        some = sums[: 1 + int(1.2 * enough) // len(part)]
+        some = sums[:: 1 + len(sums) * len(part) // _QUICK_SUMS]
         budget -= len(some) * len(part)
         found = np.sort((some[:, None] + part).ravel())
-        sums = max(sums, found[np.diff(found, prepend=-np.inf) > margin], key=len)
-    return len(sums)
+        found = found[np.diff(found, prepend=-np.inf) > margin]
+        sums = found if len(found) > len(sums) else sums
+        floor = Floor(len(sums), len(sums) * largest, len(sums) * largest, 0)
+    return floor
 
 
 class Means:

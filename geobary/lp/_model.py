@@ -29,14 +29,14 @@ _ENTRIES_PER_VARIABLE = 20
 
 def count_text(count: int) -> str:
     """Return a count for a message, however many digits it has."""
-    return f"{count:,}" if count < 10**24 else f"about {Decimal(count):.2e}"
+    return f"{count:,}" if count < 10**18 else f"about {Decimal(count):.2e}"
 
 
 def check_limit(limit: Any, name: str = "max_variables") -> int:
     """Return a size limit as an int."""
     if not isinstance(limit, numbers.Real) or not limit >= 1:  # type: ignore[operator]
         raise InputError(f"{name} must be a positive number, not {limit!r}")
-    return int(min(limit, 2**31 - 1))  # type: ignore[type-var]
+    return int(min(float(limit), 2**31 - 1))  # solvers index with 32 bits
 
 
 class Model(ABC):

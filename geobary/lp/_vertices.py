@@ -15,7 +15,7 @@ from ._run import Run
 
 #: Beyond this, a scaled cost says only "never", and a larger one would harm the solver.
 _HIGHEST_COST = 1e9
-_REFINEMENTS = 12
+_REFINEMENTS = 10
 
 
 class Vertex(NamedTuple):
@@ -27,20 +27,26 @@ class Vertex(NamedTuple):
     least: float
 
 
-def vertices(run: Run, program: Program, typical_cost: float) -> Iterator[Vertex]:
-    """Yield ever more accurate optimal vertices of a program on the run's atoms.
+def vertices(
+    run: Run, program: Program, typical_cost: float, shortlist: Ints | None = None
+) -> Iterator[Vertex]:
+    """Yield ever better vertices of a program on the run's atoms.
 
-    The run's solver gets the whole LP. Each refinement is a crossover: the simplex method gets the
-    variables that are in use or nearly free, with the remaining error magnified. Time limits end
-    the sequence, and stop the run.
+    The run's solver gets the whole LP, or a feasible `shortlist` of its variables. Each refinement
+    is a crossover: a simplex solver gets the variables that are in use or nearly free, with the
+    remaining error magnified. Time limits end the sequence, and stop the run.
     """
     solver = check_solver(run.options.solver)
     steps = _Steps(run, program)
-    solved = steps.solve(solver, np.arange(len(program.costs)), program.costs, typical_cost)
-    if solved and gives_vertices(solver):
+    columns = np.arange(len(program.costs)) if shortlist is None else shortlist
+    if not steps.solve(solver, columns, program.costs, typical_cost):
+        return
+    if gives_vertices(solver):
         yield steps.vertex()
-    for _ in range(_REFINEMENTS):
-        if not (solved and steps.refine()):
+    if shortlist is not None:
+        steps.chosen[shortlist] = True
+    for widenings in range(_REFINEMENTS):
+        if not steps.refine(solver if gives_vertices(solver) else DEFAULT_SOLVER, 2 * 3**widenings):
             return
         yield steps.vertex()
 
@@ -54,7 +60,7 @@ class _Steps:
         self.values: Floats = np.zeros(len(program.costs))
         self.potentials: Floats = np.zeros(len(prepared.masses))
         self.prices: Prices
-        self._chosen = np.zeros(len(program.costs), bool)
+        self.chosen = np.zeros(len(program.costs), bool)
         # All measures have the same mass. Interior-point solvers need independent constraints.
         implied = [rows.start + np.argmax(prepared.masses[rows]) for rows in prepared.slices[1:]]
         self._rows = np.delete(np.arange(program.matrix.shape[0]), np.array(implied, np.intp))
@@ -82,19 +88,22 @@ class _Steps:
         self.prices = program.price(self.potentials)
         return True
 
-    def refine(self) -> bool:
-        """Minimise the reduced cost, which differs from the cost by a constant."""
+    def refine(self, solver: str, breadth: int) -> bool:
+        """Minimise the reduced cost, which differs from the cost by a constant.
+
+        The best `breadth` variables per constraint join those that were chosen before.
+        """
         reduced, scores = self.prices
         usable = np.isfinite(scores)
         noise = EPSILON * float(np.abs(self.potentials) @ self.run.prepared.masses)
         error = max(float(self.values[usable] @ np.abs(reduced[usable])), -scores.min(), noise)
-        rank = min(3 * len(self._rows), len(scores) - 1)
-        self._chosen |= scores <= np.partition(scores, rank)[rank]
-        self._chosen |= self.values > 1e-7 * self.run.prepared.masses.min()
+        rank = min(breadth * len(self._rows), len(scores) - 1)
+        self.chosen |= scores <= np.partition(scores, rank)[rank]
+        self.chosen |= self.values > 1e-7 * self.run.prepared.masses.min()
         try:
-            return self.solve(DEFAULT_SOLVER, np.flatnonzero(self._chosen & usable), reduced, error)
+            return self.solve(solver, np.flatnonzero(self.chosen & usable), reduced, error)
         except SolverError:  # the answer was too rough to show a feasible set of variables
-            return self.solve(DEFAULT_SOLVER, np.flatnonzero(usable), reduced, error)
+            return self.solve(solver, np.flatnonzero(usable), reduced, error)
 
     def vertex(self) -> Vertex:
         prepared = self.run.prepared
