@@ -95,11 +95,8 @@ class Solution:
     def check_marginals(self, tolerance: Fraction) -> None:
         """The coupling must carry each atom's mass, and each point's."""
         for i, measure in enumerate(self.problem.measures):
-            found, wanted = self._marginals[i], exact_masses(measure)
-            for j in np.flatnonzero(abs(found - wanted) > tolerance)[:1]:
-                raise Fault(
-                    f"the marginal of {self._label(i, j)} is {mismatch(found[j], wanted[j])}"
-                )
+            for j in np.flatnonzero(abs(self._marginals[i] - exact_masses(measure)) > tolerance):
+                raise Fault(self._marginal_fault(i, j))
         self.check_point_masses(tolerance)
 
     def check_point_masses(self, tolerance: Fraction) -> None:
@@ -118,8 +115,10 @@ class Solution:
         pairs = zip(self.tuples.T, self.problem.measures, strict=True)
         return [_sums(column, amounts, len(measure), unit) for column, measure in pairs]
 
-    def _label(self, i: int, j: int) -> str:
-        return f"atom {j} of {measure_label(i, self.problem.measures[i])}"
+    def _marginal_fault(self, i: int, j: int | np.intp) -> str:
+        measure = self.problem.measures[i]
+        both = mismatch(self._marginals[i][j], exact_masses(measure)[j])
+        return f"the marginal of atom {j} of {measure_label(i, measure)} is {both}"
 
     def dual_terms(self) -> Objects:
         """Each potential times its atom's mass."""
@@ -153,28 +152,32 @@ class Solution:
     def repair_cost(self, tolerance: Fraction, relative: Fraction) -> Fraction:
         """Return the most that making the marginals exact can add to the cost.
 
-        Each row shrinks until no atom gets too much, and the heaviest point serves what is left.
-        It is a fault if this is over `tolerance` and what a `relative` error in masses explains.
+        Each row is scaled as far as its fullest atom allows, and the heaviest point serves what
+        is left. It is a fault if this is over `tolerance` and what a `relative` error in the
+        masses explains.
         """
-        wanted = [exact_masses(measure) for measure in self.problem.measures]
-        factors = np.full(len(self.tuples), 1 << _SPARE_BITS, object)
+        wanted, one = [exact_masses(measure) for measure in self.problem.measures], 1 << _SPARE_BITS
+        factors = np.full(len(self.tuples), 2 * one, object)
         for column, found, masses in zip(self.tuples.T, self._marginals, wanted, strict=True):
-            allowed = masses * (1 << _SPARE_BITS) // np.where(found > 0, found, 1)
-            factors = np.minimum(factors, np.where(found > 0, allowed, 1 << _SPARE_BITS)[column])
-        served = self._marginals_of(self._amounts * factors, self._mass_unit << _SPARE_BITS)
+            factors = np.minimum(factors, (masses * one // np.where(found > 0, found, 1))[column])
+        served = self._marginals_of(self._amounts * factors, self._mass_unit * one)
+        growth = self._total(self._row_costs * np.maximum(factors - one, 0)) / one
+
         hub = self._points[:, [self.masses.argmax()]]
         costs = [
             w * self.ground.cost(x - hub) for w, x in zip(self._weights, self._atoms, strict=True)
         ]
-        extras = [(m - s) * c for m, s, c in zip(wanted, served, costs, strict=True)]
-        extra = sum(part.sum() for part in extras) / self._cost_unit
+        rests = [(m - s) @ c for m, s, c in zip(wanted, served, costs, strict=True)]
+        extra = growth + sum(rests) / self._cost_unit
         spread = sum(m @ c for m, c in zip(wanted, costs, strict=True)) / self._cost_unit
         if extra > tolerance + relative * spread:
-            i = int(np.argmax([part.max() for part in extras]))
-            j = int(extras[i].argmax())
+            errors = [
+                abs(m - f) * c for m, f, c in zip(wanted, self._marginals, costs, strict=True)
+            ]
+            i = int(np.argmax([part.max() for part in errors]))
             raise Fault(
-                f"the marginal of {self._label(i, j)} is {mismatch(served[i][j], wanted[i][j])}, "
-                f"and the atom is so far away that this hides up to {show(extra, 3)} of the cost"
+                f"{self._marginal_fault(i, errors[i].argmax())}, and the atom is so far away that "
+                f"this hides up to {show(extra, 3)} of the cost"
             )
         return extra
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Objects
 from ..errors import InputError
-from ..result import ExactSolution, Result, relative_gap
+from ..result import ExactSolution, Result
 from ._dual import violated_tuple
 from ._primal import Fault, Solution, mismatch, read, show
 
@@ -120,14 +120,14 @@ class _Proof:
         needed = max(bound - value, 0)
         self._check_potentials(floats, value, [needed - tolerance / 100, needed - tolerance])
 
-        proved = f"the bounds hold with a gap of {relative_gap(self.lower, self.upper):.2g}"
+        proved = f"the bounds hold and are {self.upper - self.lower:.2g} apart"
         if result.status != "optimal":
-            return f"{proved}, and it does not claim to be optimal"
+            return f"{proved}; it does not claim to be optimal"
         if not result.gap <= result.tol < 1:
             raise Fault(
                 f'it claims "optimal", but the gap is {result.gap:.3g} and tol is {result.tol:g}'
             )
-        return f"{proved}, and it is optimal to tol = {result.tol:g}"
+        return f"{proved}; it is optimal to tol = {result.tol:g}"
 
     def _check_cost(self, floats: Solution, tolerance: Fraction) -> None:
         cost, realised = floats.cost, floats.realised_cost()

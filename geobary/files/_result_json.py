@@ -186,10 +186,10 @@ def _parse(data: bytes) -> "_Node":
     if top.get("format") != FORMAT:
         raise InputError(f'not a geobary result: it lacks "format": "{FORMAT}"')
     document = _Node(top, "")
-    version = document["version"].value
-    if version != VERSION or isinstance(version, bool):
+    version = document["version"].indices().item()
+    if version != VERSION:
         raise InputError(
-            f"unknown format version {reprlib.repr(version)}; this geobary reads version "
+            f"unknown format version {version}; this geobary reads version "
             f"{VERSION}, so a newer one may be needed"
         )
     return document
@@ -250,8 +250,8 @@ class _Node:
     def indices(self, *shape: int | None) -> Ints:
         values, found = self._flat(shape)
         for value in values:
-            if type(value) is not int or abs(value) >= 2**63:
-                raise self.wrong("must hold whole numbers that can be indices", value)
+            if type(value) not in (int, float) or not abs(value) < 2**63 or value % 1:
+                raise self.wrong("must hold whole numbers below 2**63", value)
         return np.array(values, np.intp).reshape(found)
 
     def floats(self, *shape: int | None) -> Floats:

@@ -126,7 +126,7 @@ def test_the_example_in_the_specification_is_what_save_writes(tmp_path):
 def test_a_file_that_an_editor_saved_again_loads_alike(encoding, tmp_path):
     document = json.loads(EXACT.read_text()) | {"note": "a member from a later release"}
     text = "\n" + json.dumps(document, indent="\t", sort_keys=True, ensure_ascii=False)
-    text = text.replace("1.0,", "1,").replace("\n", "\r\n")
+    text = text.replace("1.0,", "1,").replace("\t2,", "\t2.0,").replace("\n", "\r\n")
     (tmp_path / "again.json").write_bytes(text.encode(encoding))
     assert contents(gb.load(tmp_path / "again.json")) == contents(gb.load(EXACT))
 
@@ -165,7 +165,7 @@ def test_foreign_files_are_refused(data, match, tmp_path):
     ("place", "value", "message"),
     [
         ("version", 2, "unknown format version 2"),
-        ("version", True, "unknown format version True"),
+        ("version", True, "version must hold whole numbers"),
         ("status", "best", "status must be one of optimal"),
         ("coupling.masses", ..., "coupling.masses is missing"),
         ("masses.0", ..., "masses must have length 4, not 3"),
