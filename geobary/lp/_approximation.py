@@ -9,7 +9,8 @@ from ..arrays import Floats, distinct_rows
 from ..errors import InputError, TooLargeError
 from ..oracle._base import require_barycenter
 from ..oracle._cvxpy import check_solver
-from ..problem import Problem
+from ..prepared import Prepared
+from ..problem import Problem, check_problem
 from ..result import Result
 from ._fixed_support import SupportRun
 from ._mass_split import Placement, without_splits
@@ -129,7 +130,7 @@ def iterative_improvement(
             cost = float(run.prepared.costs(run.placement.tuples) @ run.placement.masses)
             if not moved or cost >= previous * (1 - 1e-14) or run.halted:
                 break
-            previous, count = cost, _count(run, run.placement.points)
+            previous, count = cost, len(run.placement.points) * (len(run.atoms) + 1)
             if count > max_variables:
                 run.stop(f"the next LP would have {count:,} variables, over max_variables")
                 break
@@ -142,28 +143,25 @@ def _options(arguments: dict[str, Any]) -> Options:
     return Options(**{name: arguments[name] for name in vars(Options())})
 
 
-def _count(run: SupportRun, support: Floats) -> int:
-    return len(support) * (len(run.atoms) + 1)
-
-
 def _start(
     problem: Problem, options: Options, method: str, max_variables: int
 ) -> tuple[SupportRun, Floats]:
     """Return a run and the union of the supports, unless its LP is too large."""
     limit = check_limit(max_variables)
-    run = SupportRun(problem, options, method)
-    support = run.atoms.points
+    pairs = zip(check_problem(problem).measures, problem.weights, strict=True)
+    parts = [measure.points[measure.masses > 0] for measure, weight in pairs if weight]
+    atoms = sum(map(len, parts))
     if options.init is not None:
-        support = np.concatenate(
-            [support, read_candidate(run.prepared, options.init, "init").points]
-        )
+        parts.append(read_candidate(Prepared(problem), options.init, "init").points)
+    support = np.concatenate(parts)
     support = support[distinct_rows(support)[0]]
-    if _count(run, support) > limit:
+    if len(support) * (atoms + 1) > limit:
         raise TooLargeError(
-            f"the LP on the union of the supports would have {_count(run, support):,} variables, "
-            f'over the limit of {limit:,}; use method="auto" or raise max_variables'
+            f"the LP on the union of the supports would have {len(support) * (atoms + 1):,} "
+            f'variables, over the limit of {limit:,}; use method="auto" or raise max_variables'
         )
     check_solver(options.solver)
+    run = SupportRun(problem, options, method)
     run.keep(run.place_on(support, run.tuples, run.masses))
     return run, support
 

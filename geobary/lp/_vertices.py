@@ -15,6 +15,7 @@ from ._run import Run
 
 #: Beyond this, a scaled cost says only "never", and a larger one would harm the solver.
 _HIGHEST_COST = 1e9
+_HIGHEST_INTERIOR_COST = 1e5
 _REFINEMENTS = 10
 
 
@@ -60,6 +61,7 @@ class _Steps:
         self.values: Floats = np.zeros(len(program.costs))
         self.potentials: Floats = np.zeros(len(prepared.masses))
         self.prices: Prices
+        self._at_vertex = False
         self.chosen = np.zeros(len(program.costs), bool)
         # All measures have the same mass. Interior-point solvers need independent constraints.
         implied = [rows.start + np.argmax(prepared.masses[rows]) for rows in prepared.slices[1:]]
@@ -71,7 +73,8 @@ class _Steps:
         if self.run.halted:
             return False
         scale = (typical_cost / TYPICAL_COST) or 1.0
-        costs = np.minimum(costs[columns], _HIGHEST_COST * scale) / scale
+        highest = _HIGHEST_COST if gives_vertices(solver) else _HIGHEST_INTERIOR_COST
+        costs = np.minimum(costs[columns], highest * scale) / scale
         total = len(prepared.masses) / len(prepared.weights)
         total *= 100 if gives_vertices(solver) else 1  # simplex solvers can hold more digits
         wanted = total * program.wanted(prepared.masses)[self._rows]
@@ -85,6 +88,7 @@ class _Steps:
         self.potentials = self.potentials + duals[: len(self.potentials)]
         self.values = np.zeros(len(self.values))
         self.values[columns] = solved.values / total
+        self._at_vertex = gives_vertices(solver)
         self.prices = program.price(self.potentials)
         return True
 
@@ -97,6 +101,9 @@ class _Steps:
         usable = np.isfinite(scores)
         noise = EPSILON * float(np.abs(self.potentials) @ self.run.prepared.masses)
         error = max(float(self.values[usable] @ np.abs(reduced[usable])), -scores.min(), noise)
+        # A tiny mass may have to use a dear variable, which must stay well below the highest cost.
+        dearest = reduced[usable & (self.values > 0)].max(initial=0)
+        error = max(error, 1e4 * dearest / _HIGHEST_COST) if self._at_vertex else error
         rank = min(breadth * len(self._rows), len(scores) - 1)
         self.chosen |= scores <= np.partition(scores, rank)[rank]
         self.chosen |= self.values > 1e-7 * self.run.prepared.masses.min()

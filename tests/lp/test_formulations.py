@@ -260,3 +260,12 @@ def test_bad_input_is_named():
             call()
     with pytest.raises(gb.SolverError, match="NO_SUCH"):
         lp.general(problem).solve(solver="NO_SUCH")
+
+
+@pytest.mark.parametrize("name", ["general", "reduced"])
+def test_an_interior_solver_copes_with_many_orders_of_magnitude(name):
+    rng = np.random.default_rng(1)
+    faint = [gb.Measure(rng.normal(size=(4, 2)), 10 ** rng.uniform(-16, 0, 4)) for _ in range(4)]
+    alike = rng.normal(size=(4, 2)) + 1e-6 * rng.normal(size=(3, 4, 2))
+    for measures in (faint, alike):
+        reference.check_sparse_optimum(gb.barycenter(measures, method=name, solver="CLARABEL"))
