@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import EPSILON, Floats, Tuples
-from ..compiled import _decorator
+from ..compiled import fused
 
-fused = _decorator(forceinline=True, _nrt=False, no_cpython_wrapper=True)
 
 #: Corners span at most this many axes. Along the others, a plane counts with its lowest value.
 CORNER_AXES = 6

@@ -95,6 +95,14 @@ def median_pricer(prepared: Prepared) -> Pricer:
 
 def _simplest_form(points: Floats, order: float) -> tuple[Floats, float]:
     """Return points and a norm with the same distances: ℓ1 if possible, as its search is finite."""
-    if points.shape[1] == 2 and order == math.inf:
+    if points.shape[1] == 2 and order == math.inf and not _huddled(points):
         return points @ np.array([[0.5, 0.5], [0.5, -0.5]]), 1.0
     return np.array(points), 1.0 if points.shape[1] == 1 else order
+
+
+def _huddled(points: Floats) -> bool:
+    """Whether many planar atoms are so close, for their position, that turning would blur them."""
+    ordered = points[np.argsort(points @ [1, math.sqrt(0.5)])]
+    gaps = np.abs(np.diff(ordered, axis=0)).max(axis=1)
+    close = (gaps > 0) & (gaps < 1e-4 * np.abs(ordered[1:]).max(axis=1))
+    return 4 * np.count_nonzero(close) > np.count_nonzero(gaps)

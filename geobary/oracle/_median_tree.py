@@ -16,19 +16,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, Tuples
-from ..compiled import _decorator
+from ..compiled import fused, unmanaged
 from ._median_bounds import (
     CORNER_AXES,
     Survey,
     Terms,
     dimension_of,
-    fused,
     index,
     least_at_corner,
     survey,
 )
 
-unmanaged = _decorator(_nrt=False)
 
 #: The entries of `Tree.counts`.
 DEPTH, VISITED, FOUND = range(3)
