@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Tuples
 from ..errors import InputError
 from ..oracle._base import Oracle, Pricer, Request, pricer_of
 from ..oracle._cvxpy import check_solver
@@ -16,6 +17,9 @@ from ._default import default_pricer
 from ._options import Options
 from ._own_oracle import OwnPricer
 from ._run import Run
+
+#: The default pricers whose oracles go by another name.
+_PUBLIC_KINDS = {"Box": "BoxSearch", "Median": "BoxSearch", "Tuple": "TupleSearch"}
 
 
 def choose_pricer(prepared: Prepared, oracle: Any) -> Pricer:
@@ -72,7 +76,8 @@ def start_run(prepared: Prepared, arguments: dict[str, Any], method: str) -> Run
 def method_name(loop: str, oracle: Any, pricer: Pricer) -> str:
     """Name the loop and the oracle, as in "ellipsoid with BoxSearchOracle"."""
     if oracle is None:
-        return f"{loop} with {type(pricer).__name__.replace('Pricer', 'Oracle')}"
+        kind = type(pricer).__name__.removesuffix("Pricer")
+        return f"{loop} with {_PUBLIC_KINDS.get(kind, kind)}Oracle"
     return f"{loop} with {type(oracle).__name__}"
 
 
@@ -83,6 +88,12 @@ def ensure_bound(run: Run, pricer: Pricer) -> None:
         pricing = pricer.price(query, Request())
         run.offer_potentials(query, pricing.bound)
         run.end_round(query, pricing.tuples)
+
+
+def keep_pool(run: Run, tuples: Tuples) -> None:
+    """Leave a master's nearly tight tuples to the exact finish."""
+    if run.options.exact:
+        run.pool = tuples[run.prepared.reduced_costs(tuples, run.potentials) <= 1e-6 * run.upper]
 
 
 def checked_result(run: Run, pricer: Pricer) -> Result:

@@ -10,7 +10,7 @@ from ..oracle._limits import check_size, choose
 from ..prepared import Prepared
 from ..problem import Problem
 from ..result import Result
-from ._choice import checked_result, choose_pricer, method_name, start_run
+from ._choice import checked_result, choose_pricer, keep_pool, method_name, start_run
 from ._cvxpy import new_master
 from ._greedy import greedy_coupling
 from ._options import Callback
@@ -46,9 +46,7 @@ def generate_columns(run: Run, pricer: Pricer, count: int, delete: bool) -> None
         run.end_round(query, cuts)
         if not run.finished and not master.add(cuts[prepared.reduced_costs(cuts, query) < 0]):
             run.stop()
-    run.pool = master.tuples[
-        prepared.reduced_costs(master.tuples, run.potentials) <= 1e-6 * run.upper
-    ]
+    keep_pool(run, master.tuples)
 
 
 def _pricer(prepared: Prepared, oracle: Any, strategy: str, max_tuples: int | None) -> Pricer:

@@ -5,7 +5,7 @@ from typing import Any
 from ..oracle._program import ProgramPricer
 from ..problem import Problem
 from ..result import Result
-from ._choice import checked_result, choose_pricer, ensure_bound, method_name, start_run
+from ._choice import checked_result, choose_pricer, ensure_bound, keep_pool, method_name, start_run
 from ._cvxpy import new_master
 from ._default import solve_with
 from ._options import Callback
@@ -55,7 +55,7 @@ def cutting_plane(
         if solver or prepared.own_cost or isinstance(pricer, OwnPricer | ProgramPricer):
             master = new_master(run)
             stabilised_cutting_planes(run, pricer, master)
-            run.pool = master.tuples
+            keep_pool(run, master.tuples)
         else:
             solve_with(run, pricer)
     return checked_result(run, pricer)

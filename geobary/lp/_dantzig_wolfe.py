@@ -5,6 +5,7 @@ marginals, and the master mixes proposals so as to meet the marginals of the oth
 """
 
 import math
+from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ VARIANTS = ("DW-L", "DW-A")
 MAX_PAIR_COORDINATES = 10_000_000
 #: The shares of the best potentials in a round's queries. The next is tried if one finds nothing.
 _SMOOTHING = (0.9, 0.5, 0.0)
+#: The gap may stand still for this many rounds per atom.
+_PATIENCE = 20
 
 
 class Proposal(NamedTuple):
@@ -155,8 +158,12 @@ def decompose(run: Run, pair: list[int]) -> None:
     master.add(Proposal(*greedy_coupling(run.prepared)))
     if run.options.init is not None:
         master.add(Proposal(run.tuples, run.masses))
-    previous = math.inf
+    previous, gaps = math.inf, deque[float](maxlen=_PATIENCE * len(run.potentials))
     while not run.finished and (mixture := master.solve()) is not None:
+        # An inaccurate solver can propose for ever, with masses that differ only by its errors.
+        gaps.append(run.upper - run.lower)
+        if len(gaps) == gaps.maxlen and gaps[-1] > 0.999 * gaps[0]:
+            run.stop("the master made no more progress; try another variant or solver")
         # A mixture is no vertex. The vertex on its tuples is the answer, but never a proposal.
         if mixture.cost < previous:
             run.offer_coupling(*to_vertex(run.prepared, *mixture.proposal), vertex=True)

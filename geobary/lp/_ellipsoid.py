@@ -21,7 +21,7 @@ from ..oracle._base import Pricer, Request
 from ..oracle._limits import check_size
 from ..problem import Problem
 from ..result import Result
-from ._choice import checked_result, choose_pricer, ensure_bound, method_name, start_run
+from ._choice import checked_result, choose_pricer, ensure_bound, keep_pool, method_name, start_run
 from ._cvxpy import heaviest_rows, new_master
 from ._options import Callback
 from ._own_cost import OfTuple, prepare
@@ -114,7 +114,7 @@ class _Search:
             solution = master.solve(max(run.remaining, _GRACE))
         if solution is not None:
             run.offer_coupling(solution.tuples, solution.masses, vertex=True)
-        run.pool = master.tuples
+        keep_pool(run, master.tuples)
 
 
 def _if_feasible(master: Master, seconds: float) -> MasterSolution | None:

@@ -16,6 +16,7 @@ from ._cvxpy import solve_transport
 from ._feasible import repair
 from ._options import Callback
 from ._run import Run
+from ._transport import pair_potentials
 
 #: The bound may transport between this many pairs of atoms. Each problem counts as some more.
 _BOUND_BUDGET, _OVERHEAD = 1_000_000, 2_000
@@ -30,18 +31,17 @@ def greedy_coupling(prepared: Prepared) -> tuple[Tuples, Floats]:
 def _bound_by_pairs(run: Run) -> None:
     """Add up the potentials of pairs of measures, heaviest first, while the budget lasts."""
     prepared, weights, budget = run.prepared, run.prepared.weights, _BOUND_BUDGET
-    potentials, factor = np.zeros(len(prepared.masses)), prepared.metric.pair_factor(weights)
+    potentials, sizes = np.zeros(len(prepared.masses)), prepared.sizes
     for i, j in combinations(np.argsort(-weights, kind="stable").tolist(), 2):
-        one, other = prepared.slices[i], prepared.slices[j]
-        budget -= prepared.sizes[i] * prepared.sizes[j] + _OVERHEAD
+        budget -= sizes[i] * sizes[j] + _OVERHEAD
         if budget < 0 or not run.remaining:
             break
+        one, other = prepared.slices[i], prepared.slices[j]
         costs = prepared.metric.pairwise(prepared.points[one], prepared.points[other])
         masses = prepared.masses[one], prepared.masses[other]
         solved = solve_transport(*masses, costs, run.options.solver, run.remaining)
         if solved is not None:
-            potentials[one] += factor * weights[i] * weights[j] * solved.source_potentials
-            potentials[other] += factor * weights[i] * weights[j] * solved.target_potentials
+            potentials += pair_potentials(prepared, i, j, solved)
     run.offer_potentials(potentials, 0.0)
 
 

@@ -1,6 +1,5 @@
 """A problem whose tuple costs come from the caller."""
 
-import numbers
 import reprlib
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -95,10 +94,13 @@ class OwnCost(Prepared):
 
 def real_number(value: Any) -> float | None:
     """Return a scalar of any numeric type as a float, and anything else as None."""
-    if not isinstance(value, numbers.Real) and (np.ndim(value) or isinstance(value, str | bytes)):
-        return None
     try:
-        return None if np.iscomplexobj(value) else float(value)
+        plain = isinstance(value, int | float)
+        if not plain and (
+            isinstance(value, str | bytes) or np.ndim(value) or np.iscomplexobj(value)
+        ):
+            return None
+        return float(value)
     except (TypeError, ValueError, OverflowError):
         return None
 

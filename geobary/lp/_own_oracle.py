@@ -21,6 +21,8 @@ from ._simplex import TupleSet
 _AGREEMENT = 1e-6
 #: The last check prices at most this many tuples, if they are quick and if they are slow.
 _QUICK_CHECKS, _SLOW_CHECKS = 20_000_000, 20_000
+#: ... and holds at most about this many of their indices at once.
+_INDICES = 10_000_000
 
 
 class OwnPricer(Pricer):
@@ -135,7 +137,7 @@ class OwnPricer(Pricer):
         ):
             return EnumerationPricer(prepared).price(run.potentials, Request()).tuples
         total = len(run.tuples) * len(prepared.masses)
-        count = min(total, _SLOW_CHECKS, 1 + _QUICK_CHECKS // len(prepared.weights))
+        count = min(total, _SLOW_CHECKS, 1 + _INDICES // len(prepared.weights))
         codes = np.random.default_rng(0).choice(total, count, replace=False)
         places, rows = np.divmod(codes, len(prepared.masses))
         swapped = run.tuples[places]

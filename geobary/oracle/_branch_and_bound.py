@@ -1,5 +1,6 @@
 """SEP by the tailored branch and bound of Borgwardt and Patterson, on Gen-LP."""
 
+import heapq
 import math
 import time
 from collections.abc import Callable
@@ -7,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Tuples
 from ..prepared import Prepared
 from ..problem import Problem
 from ._base import Oracle, Pricer, Pricing, Request, require_barycenter
 from ._cvxpy import check_solver
 from ._limits import choose
-from ._program import INTEGER_TOLERANCE, MAX_VARIABLES, ProgramPricer, check_program_size
+from ._program import INTEGER_TOLERANCE, MAX_VARIABLES, Objective, ProgramPricer, check_program_size
 from ._relaxation import CvxpyRelaxation, HighsRelaxation, Relaxed
 
 
@@ -51,6 +52,29 @@ class Tally:
     distinct_fractions: int = 0
 
 
+class _Candidates:
+    """The best tuples that a search has met. The others are cuts that come for free."""
+
+    def __init__(self, prepared: Prepared, potentials: Floats, request: Request) -> None:
+        self._prepared, self._potentials, self._request = prepared, potentials, request
+        self._values: dict[tuple[int, ...], float] = {}
+        self.least = math.inf
+
+    def add(self, candidate: Tuples) -> None:
+        value = float(self._prepared.reduced_costs(candidate, self._potentials)[0])
+        if value < max(self.least, self._request.cutoff):
+            self._values[tuple(candidate[0].tolist())] = value
+            self.least = min(self.least, value)
+        if len(self._values) > 2 * self._request.count:
+            self._values = {rows: self._values[rows] for rows in self._ranked()}
+
+    def _ranked(self) -> list[tuple[int, ...]]:
+        return heapq.nsmallest(self._request.count, self._values, key=self._values.__getitem__)
+
+    def best(self) -> Tuples:
+        return np.array(self._ranked(), np.int32)
+
+
 class BranchAndBoundPricer(ProgramPricer):
     """A depth-first search. A node is the set of atoms that are still allowed."""
 
@@ -73,36 +97,32 @@ class BranchAndBoundPricer(ProgramPricer):
         self._order: Ints = np.argsort(sizes, kind="stable") if presort else np.arange(len(sizes))
 
     def price(self, potentials: Floats, request: Request) -> Pricing:
-        prepared, program, tally = self.prepared, self.program, self._tally
-        objective = program.objective(potentials)
-        best = program.rounded(-objective.linear)
-        least = bound = float(prepared.reduced_costs(best, potentials)[0])
-        tally.nodes, tally.fractionality, tally.distinct_fractions = 0, 0.0, 0
-        stack = [(np.ones(len(potentials), bool), -math.inf)]
+        objective = self.program.objective(potentials)
+        met = _Candidates(self.prepared, potentials, request)
+        met.add(self.program.rounded(-objective.linear))
+        self._tally.nodes, self._tally.fractionality, self._tally.distinct_fractions = 0, 0.0, 0
+        bound, stack = math.inf, [(np.ones(len(potentials), bool), -math.inf)]
         while stack:
-            allowed, inherited = stack.pop()
-            if inherited >= least - request.accuracy:
-                bound = min(bound, inherited)
-                continue
-            # A single tuple needs no LP, and its own reduced cost is its bound.
-            relaxed: Relaxed | None = Relaxed(allowed.astype(np.float64), math.inf)
-            if allowed.sum() > len(prepared.weights):
-                seconds = request.deadline - time.monotonic()
-                relaxed = (
-                    self.relaxation.solve(objective, allowed, seconds) if seconds > 0 else None
-                )
-            if relaxed is None:
-                return Pricing(min(bound, least, inherited, *(low for _, low in stack)), best)
-            self._count(relaxed)
-            candidate = program.rounded(relaxed.choice)
-            value = float(prepared.reduced_costs(candidate, potentials)[0])
-            if value < least:
-                best, least = candidate, value
-            if relaxed.bound >= least - request.accuracy:
-                bound = min(bound, relaxed.bound)
-            else:
-                stack += [(child, relaxed.bound) for child in self._children(allowed, relaxed)]
-        return Pricing(min(bound, least), best)
+            allowed, low = stack.pop()
+            if low < met.least - request.accuracy:
+                relaxed = self._relax(objective, allowed, request.deadline - time.monotonic())
+                if relaxed is None:
+                    bound = min(bound, low, *(waiting for _, waiting in stack))
+                    break
+                self._count(relaxed)
+                met.add(self.program.rounded(relaxed.choice))
+                low = relaxed.bound
+                if low < met.least - request.accuracy:
+                    stack += [(child, low) for child in self._children(allowed, relaxed)]
+                    continue
+            bound = min(bound, low)
+        return Pricing(min(bound, met.least), met.best())
+
+    def _relax(self, objective: Objective, allowed: np.ndarray, seconds: float) -> Relaxed | None:
+        # A single tuple needs no LP, and leaves nothing to bound once it has been priced.
+        if allowed.sum() == len(self.prepared.weights):
+            return Relaxed(allowed.astype(np.float64), math.inf)
+        return self.relaxation.solve(objective, allowed, seconds) if seconds > 0 else None
 
     def _count(self, relaxed: Relaxed) -> None:
         tally = self._tally

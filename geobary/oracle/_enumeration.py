@@ -40,7 +40,7 @@ class EnumerationPricer(Pricer):
             if index and time.monotonic() > request.deadline:
                 bound = -math.inf
                 break
-            column = block.minima.argmin(keepdims=True)
+            column = block.minima.argmin(axis=0, keepdims=True)
             if block.minima[column[0]] < bound:
                 bound = float(block.minima[column[0]])
                 best = self._scan.join(block.outer[block.columns(column).argmin(axis=0)], column)

@@ -15,7 +15,7 @@ def check_size(count: int, limit: Any, option: str, claim: str, remedy: str = ""
         raise InputError(f"{option} must be a positive number, not {limit!r}")
     if count > number:
         remedy = remedy or f'use method="auto" or raise {option}'
-        excess = f"{claim.format(_spell(count))}, over the limit of {_spell(math.floor(limit))}"
+        excess = f"{claim.format(_spell(count))}, over the limit of {_spell(math.floor(number))}"
         raise TooLargeError(f"{excess}; {remedy}")
 
 

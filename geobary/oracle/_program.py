@@ -141,7 +141,7 @@ class CvxpyProgram:
 
 
 class ProgramPricer(Pricer):
-    """A pricer on the program. It is slow, and gives one cut a call."""
+    """A pricer on the program. It is slow, and gives few cuts a call."""
 
     def __init__(self, prepared: Prepared, max_variables: int) -> None:
         super().__init__(prepared)
