@@ -10,9 +10,9 @@ import geobary as gb
 from geobary import geometry
 
 diagrams = [
-    geometry.power_diagram([[-1.6, 1.3], [0.1, 1.4], [-0.7, -0.4]]),
-    geometry.power_diagram([[0.1, 1.3], [1.7, 0.4], [0.1, -0.6]]),
-    geometry.power_diagram([[-0.9, -0.2], [1.0, -0.4], [-0.1, -1.8]]),
+    geometry.power_diagram([[-1.6, -0.6], [0.2, -1.8], [-1.0, -0.2]]),
+    geometry.power_diagram([[-1.8, 0.8], [0.2, -1.6], [1.2, 1.6]]),
+    geometry.power_diagram([[-0.2, 0.2], [-1.0, 0.4], [-0.8, -0.2]]),
 ]
 overlay = geometry.overlay(diagrams)
 print(f"{len(overlay.cells)} of the 27 tuples own a cell")

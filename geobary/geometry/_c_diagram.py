@@ -13,7 +13,7 @@ from ..metrics import METRICS, metric_named
 from ._curved import cut_by_curves
 from ._diagram import Diagram, root_sign
 from ._limits import MAX_CELLS, Budget
-from ._polyhedra import Polyhedra, areas_only
+from ._polyhedra import Polyhedra
 from ._straight import (
     Cones,
     has_straight_edges,
@@ -22,6 +22,7 @@ from ._straight import (
     slopes_of,
     straight_polygons,
 )
+from ._tiling import areas_only, refinement
 
 #: Cells compare all pairs of sites, so they are offered for this many. `locate` has no such limit.
 MAX_CELL_SITES = 3_000
@@ -80,9 +81,15 @@ class CDiagram(Diagram):
             # A site this light is beaten everywhere, and its weight would only coarsen the grid.
             weights = np.maximum(weights, -4 * np.ptp(sites) - Fraction(np.ptp(bounds)))
             carve = partial(self._carve, np.arange(len(sites)))
-            return straight_polygons(sites, weights, self._metric, bounds, carve)
+            return areas_only(straight_polygons(sites, weights, self._metric, bounds, carve))
         parts = self._local, self._local_weights, bounds
         return self._carve(self._distinct, *parts, partial(cut_by_curves, *parts, tolerance))
+
+    def _fitted(self, shapes: Objects, bounds: Floats) -> Objects:
+        import shapely
+
+        found = refinement([shapes], bounds)
+        return np.array([found.get((site,), shapely.Polygon()) for site in range(len(shapes))])
 
     @cached_property
     def _distinct(self) -> Ints:

@@ -15,7 +15,7 @@ from ..errors import InputError, TooLargeError
 from ..metrics import Metric
 from ..rationals import Numbers
 from ._limits import read_positive
-from ._polyhedra import Polyhedra, Precision, areas_only
+from ._polyhedra import Polyhedra, Precision, sample, spread
 
 if TYPE_CHECKING:
     from shapely import MultiPolygon, Polygon
@@ -65,7 +65,7 @@ class Diagram(ABC):
         # Shapes are computed around `_origin`, so that far-away sites keep their digits.
         self._origin, self._local = _centre(self._sites)
         self._local_weights = _centre(self._weights)[1][:, 0]
-        self._precision = Precision.around(self._local)
+        self._precision = Precision.among(spread(self._local))
 
     @property
     def sites(self) -> Floats:
@@ -136,9 +136,7 @@ class Diagram(ABC):
             box - np.tile(self._origin, 2), read_positive(tolerance, "tolerance")
         )
         shapes = shapely.transform(shapes, lambda xy: np.clip(xy + self._origin, box[:2], box[2:]))
-        broken = ~shapely.is_valid(shapes)  # the move can round a sliver onto itself
-        shapes[broken] = shapely.make_valid(shapes[broken])
-        return list(areas_only(shapes))
+        return list(self._fitted(shapes, box))
 
     def __repr__(self) -> str:
         size = f"{len(self.sites)} sites in dimension {self.dimension}"
@@ -156,6 +154,10 @@ class Diagram(ABC):
     @abstractmethod
     def _polygons(self, bounds: Floats, tolerance: float) -> Objects:
         """Return the shapes within local bounds, in local coordinates."""
+
+    @abstractmethod
+    def _fitted(self, shapes: Objects, bounds: Floats) -> Objects:
+        """Return the shapes with the same corners on both sides of each edge."""
 
     @property
     @abstractmethod
@@ -260,11 +262,11 @@ def _read_sites(sites: Any) -> Numbers:
 def _centre(numbers: Numbers) -> tuple[Floats, Floats]:
     """Return an origin amid the rows, and the exact rows less that origin, as floats."""
     table = numbers.floats.reshape(len(numbers.floats), -1)
-    origin = np.quantile(table, 0.5, axis=0, method="lower")
-    local = table - origin
-    distance, size = np.abs(origin).max(), np.median(np.abs(local).max(axis=1))
+    origin = np.quantile(sample(table), 0.5, axis=0, method="lower")
+    distance, size = np.abs(origin).max(), np.median(spread(table))
     if distance <= 4 * size:
         return frozen(np.zeros_like(origin)), table
+    local = table - origin
     # Far from zero, the gap between a float and its decimal would break the ties of a lattice.
     # Reading decimals is slow, so many sites get it only if they are very far.
     if table.size <= 20_000 or distance > 1e4 * size > 0:

@@ -6,6 +6,7 @@ below its precision. Linear programs settle those places, so the input is never 
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from ._polyhedra import Polyhedra, Precision
 _MAX_HULL_DIMENSION = 5
 #: The most numbers in the bisectors that linear programs test.
 _MAX_TESTED = 30_000_000
+#: So few pairs are tested without first ruling some out.
+_FEW_PAIRS = 20_000
 #: Hull facets closer than this to each other, or to the vertical, are in doubt.
 _DOUBT = 1e-9
 
@@ -52,8 +55,12 @@ def adjacency(sites: Floats, weights: Floats, precision: Precision) -> Adjacency
     if len(kept) == 1:
         visible[kept] = True
         return Adjacency(visible, np.empty((0, 2), np.intp))
-    sites, weights = sites[kept], weights[kept]
-    pairs = _settle(sites, weights, _guess(sites, weights), precision)
+    sites, weights = sites.take(kept, axis=0), weights[kept]
+    base = _flatten(sites)
+    if base.shape[1] == 1:
+        pairs = _chain(sites, weights, np.argsort(base[:, 0]), precision)
+    else:
+        pairs = _settle(sites, weights, _guess(sites, weights, base), precision)
     visible[kept[pairs] if len(pairs) else kept[np.argmax(weights)]] = True
     return Adjacency(visible, kept[pairs])
 
@@ -87,24 +94,45 @@ def _cells(sites: Floats, weights: Floats, chosen: Ints, pairs: Ints) -> tuple[P
 
 
 def _heaviest_of_each(sites: Floats, weights: Floats) -> Ints:
-    if len(np.unique(sites[:, 0])) == len(sites):
+    if np.diff(np.sort(sites[:, 0])).all():
         return np.arange(len(sites))
     order = np.argsort(-weights, kind="stable")
     return np.sort(order[distinct_rows(sites[order])[0]])
 
 
-def _guess(sites: Floats, weights: Floats) -> _Guess:
+def _chain(sites: Floats, weights: Floats, order: Ints, precision: Precision) -> Ints:
+    """Return the facets of sites on a line, given in order. Their lower hull is a single scan."""
+    direction = sites[order[-1]] - sites[order[0]]
+    places = (sites @ (direction / np.hypot.reduce(np.abs(direction)))).tolist()
+    heights = weights.tolist()
+    chain: list[tuple[int, float]] = []  # each site, and where its cell begins
+    for site in np.lexsort([-weights, places]).tolist():
+        start = -math.inf
+        if chain and places[chain[-1][0]] == places[site]:
+            continue
+        while chain:
+            last, begun = chain[-1]
+            shift = (heights[last] - heights[site]) / (places[site] - places[last])
+            start = (places[last] + places[site] + shift) / 2
+            if start - begun > 2 * precision.thin * (precision.scale + abs(start)):
+                break
+            chain.pop()
+        chain.append((site, start))
+    kept = np.array([site for site, _ in chain])
+    return _distinct_pairs(np.column_stack([kept[:-1], kept[1:]]), len(sites))
+
+
+def _guess(sites: Floats, weights: Floats, base: Floats) -> _Guess:
     from scipy.spatial import ConvexHull, QhullError
 
     everyone = np.arange(len(sites))
     no_guess = _Guess(np.empty((0, 2), np.intp), everyone, everyone, everyone[:0])
-    base = _flatten(sites)
-    heights = (sites * sites).sum(axis=1) - weights
-    span = np.ptp(heights) + np.ptp(sites, axis=0).max() ** 2
+    heights = np.einsum("ij,ij->i", sites, sites) - weights
+    span = np.ptp(heights) + max(np.ptp(column) for column in sites.T) ** 2
     if base.shape[1] > _MAX_HULL_DIMENSION or not 1e-290 < span < np.inf:
         return no_guess
     # An apex above the middle gives the hull a volume even if all lifts lie in one hyperplane.
-    apex = np.append(base.mean(axis=0), 2.0)
+    apex = [*(column.mean() for column in base.T), 2.0]
     lifted = np.column_stack([base, (heights - heights.min()) / span])
     try:
         hull = ConvexHull(np.vstack([lifted, apex]), qhull_options="Qc")
@@ -128,15 +156,16 @@ def _guess(sites: Floats, weights: Floats) -> _Guess:
 
 def _flatten(sites: Floats) -> Floats:
     """Return coordinates within the sites' span, of size 1. Affine maps keep the lower hull."""
-    moves = sites - sites[np.argmin(np.abs(sites).sum(axis=1))]
+    columns = np.ascontiguousarray(sites.T)  # numpy is far quicker along long rows
+    moves = columns - columns[:, [np.argmin(np.abs(columns).sum(axis=0))]]
     moves /= np.abs(moves).max()
-    lengths = np.abs(moves).max(axis=1)
     # Directions, not positions: one far site must not make the rest look flat.
-    directions = moves[lengths > 0] / lengths[lengths > 0, None]
-    _, spread, axes = np.linalg.svd(directions, full_matrices=False)
-    if len(spread) < sites.shape[1] or spread[-1] < 1e-3 * spread[0]:
-        moves = moves @ axes[spread > 1e-13 * spread[0]].T
-    return moves / np.abs(moves).max(axis=0)
+    directions = moves / np.maximum(np.abs(moves).max(axis=0), 1e-300)
+    spread = np.linalg.eigvalsh(directions @ directions.T) if len(moves) < len(sites) else [0, 1]
+    if spread[0] < 1e-6 * spread[-1]:
+        axes, spread, _ = np.linalg.svd(directions, full_matrices=False)
+        moves = axes[:, spread > 1e-13 * spread[0]].T @ moves
+    return (moves / np.abs(moves).max(axis=1, keepdims=True)).T
 
 
 def _edges(simplices: Ints, count: int) -> Ints:
@@ -152,13 +181,38 @@ def _distinct_pairs(pairs: Ints, count: int) -> Ints:
     return np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], count))
 
 
-def _all_pairs(some: Ints, others: Ints, sites: Floats) -> Ints:
-    if len(some) * len(others) * (sites.shape[1] + 1) > _MAX_TESTED:
+def _rivals(
+    sites: Floats, weights: Floats, some: Ints, others: Ints, known: Ints, precision: Precision
+) -> Ints:
+    """Pair some sites with each of the others that could bound their cells."""
+    from scipy.spatial import KDTree
+
+    if len(some) * len(others) <= _FEW_PAIRS or sites.shape[1] > _MAX_HULL_DIMENSION:
+        _check_pairs(len(some) * len(others), sites)
+        return np.column_stack([np.repeat(some, len(others)), np.tile(others, len(some))])
+    # A few close sites and the known pairs give a box that holds the cell, if it is not empty.
+    nearest = KDTree(sites[others]).query(sites[some], range(1, min(len(others), 20) + 1))[1]
+    close = np.column_stack([np.repeat(some, nearest.shape[1]), others[nearest.ravel()]])
+    pairs = _distinct_pairs(np.concatenate([close, known]), len(sites))
+    cells = power_cells(sites, weights, some, pairs).solid(precision)
+    low, high = np.clip(cells.extents(), -1e140, 1e140).transpose(1, 0, 2)
+    # At height √(max weight − weight), less power means less distance.
+    lifted = np.column_stack([sites, np.sqrt(weights.max() - weights)])
+    solid, centres = cells.labels[:, 0], np.column_stack([(low + high) / 2, np.zeros(len(low))])
+    reach = np.linalg.norm(lifted[solid] - centres, axis=1) + np.linalg.norm(high - low, axis=1)
+    tree, reach = KDTree(lifted[others]), reach * (1 + 1e-9)
+    counts = tree.query_ball_point(centres, reach, return_length=True)
+    _check_pairs(counts.sum(), sites)
+    found = np.fromiter(itertools.chain(*tree.query_ball_point(centres, reach)), np.intp)
+    return np.concatenate([close, np.column_stack([np.repeat(solid, counts), others[found]])])
+
+
+def _check_pairs(count: int, sites: Floats) -> None:
+    if count * (sites.shape[1] + 1) > _MAX_TESTED:
         raise TooLargeError(
-            f"a convex hull cannot place {len(some):,} of the sites, as they have too many "
-            "dimensions or scales, and they are too many to test pair by pair; use fewer"
+            f"the {len(sites):,} sites have too many dimensions or scales for a convex hull, and "
+            "are too many to test pair by pair; use fewer"
         )
-    return np.column_stack([np.repeat(some, len(others)), np.tile(others, len(some))])
 
 
 def _settle(sites: Floats, weights: Floats, guess: _Guess, precision: Precision) -> Ints:
@@ -168,11 +222,12 @@ def _settle(sites: Floats, weights: Floats, guess: _Guess, precision: Precision)
         return pairs
     alive = np.union1d(pairs, unsure)
     if len(grazing):
-        cells = power_cells(sites, weights, grazing, _all_pairs(grazing, alive, sites))
+        rivals = _rivals(sites, weights, grazing, alive, pairs, precision)
+        cells = power_cells(sites, weights, grazing, rivals)
         unsure = np.union1d(unsure, grazing[cells.interiors(precision)])
         alive = np.union1d(alive, unsure)
     while True:
-        extra = _all_pairs(unsure, alive, sites)
+        extra = _rivals(sites, weights, unsure, alive, pairs, precision)
         pairs = _distinct_pairs(np.concatenate([pairs, extra]), len(sites))
         doubtful = np.union1d(doubtful, extra)
         cells, sources = _cells(sites, weights, doubtful, pairs)

@@ -129,13 +129,10 @@ def _climb(
             continue
         row, step = _blocker(rows, point, direction, lift)
         if lift:
-            noise = _noise(point, scale, thin)
-            enough = max(scale / 2, 1e3 * noise)
-            # A nearly flat slope would lead far away, for little more depth.
-            if point[last] > (enough / 2 if slope > 1e-3 else 2 * noise):
+            # More depth than this would move the point by more than its own size.
+            enough = _noise(point, scale, slope / 2)
+            if point[last] > enough / 2:
                 return True
-            if slope <= 1e-3:
-                enough = 4 * noise
             if enough - point[last] < step * slope:
                 row, step = -1, (enough - point[last]) / slope
         elif row < 0:

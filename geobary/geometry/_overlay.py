@@ -12,11 +12,12 @@ from ..arrays import Floats, Ints, distinct_rows, frozen
 from ..errors import InputError
 from ._c_diagram import CDiagram
 from ._curved import curved_overlay
-from ._diagram import Diagram
+from ._diagram import Diagram, read_bounds
 from ._limits import MAX_CELLS, Budget, read_positive
-from ._polyhedra import Polyhedra, Precision, areas_only, intersect_all
+from ._polyhedra import Polyhedra, Precision, intersect_all, spread
 from ._power import PowerDiagram
 from ._rational import exact_overlay, to_sympy
+from ._tiling import refinement
 
 if TYPE_CHECKING:
     from shapely import MultiPolygon, Polygon
@@ -73,15 +74,8 @@ class Overlay:
         import shapely
 
         layers = [np.array(d.polygons(bounds, tolerance=tolerance)) for d in self.diagrams]
-        tuples = np.array([cell.indices for cell in self.cells])
-        shapes, parents = layers[0], tuples[:, 0]
-        for column in range(1, len(layers)):  # cells that begin alike share their work
-            first, places = distinct_rows(tuples[:, : column + 1])
-            shapes = shapely.intersection(
-                shapes[parents[first]], layers[column][tuples[first, column]]
-            )
-            shapes, parents = areas_only(shapes), places
-        return list(shapes[parents])
+        found = refinement(layers, read_bounds(bounds, self.dimension))
+        return [found.get(cell.indices, shapely.Polygon()) for cell in self.cells]
 
     def __repr__(self) -> str:
         return f"<Overlay: {len(self.diagrams)} diagrams in dimension {self.dimension}>"
@@ -98,7 +92,7 @@ class Overlay:
         origin = self.diagrams[0]._origin
         shifts = [diagram._origin - origin for diagram in self.diagrams]
         sites = [d._local + shift for d, shift in zip(self.diagrams, shifts, strict=True)]
-        precision = Precision.around(np.concatenate(sites))
+        precision = Precision.among(np.concatenate([spread(own) for own in sites]))
         curved = [d for d in self.diagrams if isinstance(d, CDiagram) and not d._straight]
         if curved:
             tuples, points = self._curved_cells(curved, sites, precision)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Objects, distinct_rows
+from ..arrays import Floats, Ints, Objects
 from ._limits import Budget
+from ._tiling import areas_only
 
 #: Relative to its coordinates, a cell thinner than this is taken for an effect of rounding.
 THIN = 1e-13
@@ -22,10 +23,23 @@ class Precision(NamedTuple):
     thin: float = THIN
 
     @classmethod
-    def around(cls, sites: Floats, thin: float = THIN) -> "Precision":
-        """Take the scale from a typical site, so that one far site cannot blur the rest."""
-        sizes = np.abs(sites).max(axis=1)
-        return cls(float(np.quantile(sizes[sizes > 0], 0.25)) if sizes.any() else 1.0, thin)
+    def among(cls, sizes: Any, thin: float = THIN) -> "Precision":
+        """Take a typical length for the scale, so that one far site cannot blur the rest."""
+        positive = np.extract(np.greater(sizes, 0), sizes)
+        return cls(
+            float(np.quantile(positive, 0.5, method="lower")) if len(positive) else 1.0, thin
+        )
+
+
+def sample(rows: Floats) -> Floats:
+    """Return evenly spaced rows, which are enough to tell where most lie."""
+    return rows[:: 1 + len(rows) // 2000]
+
+
+def spread(sites: Floats) -> Floats:
+    """Return how far some of the sites are from their middle."""
+    sites = sample(sites)
+    return np.abs(sites - np.quantile(sites, 0.5, axis=0, method="lower")).max(axis=1)
 
 
 @dataclass(frozen=True)
@@ -130,34 +144,15 @@ class Polyhedra:
         shapes = np.full(len(self), shapely.Polygon())
         if len(vertices):
             owners = np.repeat(np.arange(len(self)), counts)
-            vertices = vertices.round() if whole else _welded(vertices, bounds)
+            vertices = vertices.round() if whole else vertices
             shapely.multipoints(vertices, indices=owners, out=shapes)
         # The hull is a valid polygon even if rounding has put two close corners out of order.
         return areas_only(shapely.convex_hull(shapes))
 
 
-def _welded(vertices: Floats, bounds: Floats) -> Floats:
-    """Give corners that differ by rounding the same floats, so that neighbours share edges."""
-    grain = 1e-14 * np.pi * np.abs(bounds).max()  # no round coordinate lies between two grains
-    first, places = distinct_rows(np.round(vertices / grain))
-    return vertices[first][places]
-
-
 def ranges(starts: Ints, counts: Ints) -> Ints:
     """Return `counts[0]` integers from `starts[0]` on, then `counts[1]` from `starts[1]`, ..."""
     return np.arange(counts.sum()) + np.repeat(starts - (np.cumsum(counts) - counts), counts)
-
-
-def areas_only(shapes: Objects) -> Objects:
-    """Strip shapely geometries of their points and lines, in place, and return them."""
-    import shapely
-
-    kinds = shapely.get_type_id(shapes)
-    for place in np.flatnonzero(kinds == shapely.GeometryType.GEOMETRYCOLLECTION):
-        parts = shapely.get_parts(shapes[place])
-        shapes[place] = shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
-    shapes[(shapely.get_dimensions(shapes) < 2) | shapely.is_empty(shapes)] = shapely.Polygon()
-    return shapes
 
 
 def intersect_all(

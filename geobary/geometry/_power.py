@@ -16,6 +16,7 @@ from ._diagram import Cell, Diagram
 from ._hull import Adjacency, adjacency, bisectors, power_cells
 from ._polyhedra import Polyhedra
 from ._rational import Polyhedron, bisector, exact_adjacency, power_rows, to_sympy
+from ._tiling import welded
 
 MAX_EXACT_SITES = 2_000
 #: The most vertices that the number of sites and the dimension may allow an exact diagram.
@@ -132,6 +133,9 @@ class PowerDiagram(Diagram):
         shapes = np.full(len(self.sites), shapely.Polygon())
         shapes[self._polyhedra.labels[:, 0]] = self._polyhedra.polygons(bounds)
         return shapes
+
+    def _fitted(self, shapes: Objects, bounds: Floats) -> Objects:
+        return welded(shapes, bounds)
 
     @cached_property
     def _points(self) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, Objects
+from ..errors import TooLargeError
 from ..geometry._arrangement import box, most_cells, split, upright
 from ..geometry._cdd import require_cdd
 from ..geometry._limits import Budget
@@ -16,6 +17,9 @@ from ..prepared import Prepared
 from ..problem import Problem, exact_weights
 from ._base import Separation, read_potentials, require_barycenter
 from ._cells import CellOracle, CellPricer, Layer
+
+#: An exact diagram cannot be stopped at a deadline, so it must be quick.
+_MAX_ATOMS = 300
 
 
 def arrangement_tuples(layers: Sequence[tuple[Objects, Objects]], budget: Budget) -> Ints:
@@ -49,6 +53,11 @@ class ArrangementPricer(CellPricer):
 
     def expected_cells(self) -> int:
         dimension = self.prepared.dimension
+        if max(self.prepared.sizes) > _MAX_ATOMS:
+            raise TooLargeError(
+                f"ArrangementOracle takes at most {_MAX_ATOMS} atoms a measure, not "
+                f'{max(self.prepared.sizes):,}; use method="auto"'
+            )
         # A planar graph has at most 3n edges. From d = 3 on, any two cells can touch.
         per_site = {1: 1, 2: 3}.get(dimension, max(self.prepared.sizes))
         planes = sum(min(n * per_site, n * (n - 1) // 2) for n in self.prepared.sizes)

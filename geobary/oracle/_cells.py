@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Tuples, distinct_rows
 from ..errors import TooLargeError
 from ..geometry._limits import MAX_CELLS, Budget, OutOfTime, read_positive
-from ..geometry._polyhedra import Precision
+from ..geometry._polyhedra import Precision, spread
 from ..prepared import Prepared
 from ..problem import Problem
 from ._base import Oracle, Pricer, Pricing, Request
@@ -36,7 +36,7 @@ class CellPricer(Pricer):
     def __init__(self, prepared: Prepared, max_cells: float) -> None:
         super().__init__(prepared)
         points = prepared.points
-        self.precision = Precision.around(points, _THIN)
+        self.precision = Precision.among(spread(points), _THIN)
         margin = 1e-3 * np.ptp(points, axis=0).max() or 1.0
         self.low, self.high = points.min(axis=0) - margin, points.max(axis=0) + margin
         self.max_cells = max_cells * min(1, _ATOMS_PER_CELL / len(prepared.weights))

@@ -43,9 +43,10 @@ def plot_diagram(subject: Diagram | Overlay, ax: Axes, bounds: Any = None) -> No
     )
     for index, diagram in enumerate(diagrams):
         colour = "black" if len(diagrams) == 1 else f"C{index % 10}"
-        shown = np.delete(diagram.sites, diagram.hidden, axis=0)
-        ax.scatter(*shown.T, s=20 * fine**2, color=colour, edgecolors="black", linewidths=fine / 2)
-        ax.scatter(*diagram.sites[diagram.hidden].T, s=20 * fine**2, color=colour, marker="x")
+        x, y = np.delete(diagram.sites, diagram.hidden, axis=0).T
+        ax.scatter(x, y, s=20 * fine**2, color=colour, edgecolors="black", linewidths=fine / 2)
+        x, y = diagram.sites[diagram.hidden].T
+        ax.scatter(x, y, s=20 * fine**2, color=colour, marker="x")
     if isinstance(subject, Diagram) and len(sites) <= _MAX_BALLS:
         ax.add_collection(LineCollection(_balls(subject), colors="0.3", linewidths=0.6, ls="--"))
     ax.set(xlim=box[[0, 2]], ylim=box[[1, 3]], aspect="equal")

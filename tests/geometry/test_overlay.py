@@ -9,7 +9,7 @@ from geobary.geometry import c_diagram, overlay, power_diagram
 from geobary.geometry._limits import Budget
 from geobary.geometry._subdivision import possible_tuples
 from tests.geometry.shapes import PLANAR, bounds_of, check_tiling, exact, random_sites, samples
-from tests.reference import METRICS, NORMS
+from tests.reference import METRICS
 
 
 def diagram_of(sites, weights, metric):
@@ -55,6 +55,19 @@ def test_a_diagram_on_itself_has_no_slivers(metric, name):
     diagram = diagram_of(*PLANAR[name], metric)
     expected = [(cell.site, cell.site) for cell in diagram.cells if not cell.empty]
     assert tuples_of(overlay([diagram, diagram])) == expected
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_neighbours_share_their_corners_to_the_last_bit(metric):
+    layered = overlay(diagram_of(*random_sites(i, 6, 2, True), metric) for i in range(3))
+    for subject in (layered, *layered.diagrams):
+        shapes = [shape for shape in subject.polygons([-0.3, -0.2, 0.7, 0.6]) if shape.area]
+        assert shapely.coverage_is_valid(shapes)
+
+
+def test_rounding_makes_no_cell_at_the_middle_site():
+    layers = [0.2] * 4, [0.3, 0.4, 0, 0.1], [0.2, 0.1, 0.4, 0.1], [0.15, 0.25]
+    assert len(tuples_of(overlay(map(power_diagram, layers)))) == 6
 
 
 def test_straight_edges_of_any_kind_mix():
@@ -120,7 +133,7 @@ def test_bad_input_is_named(diagrams, message):
         overlay(diagrams).cells  # noqa: B018
 
 
-@pytest.mark.parametrize("metric", ["sqeuclidean", *NORMS])
+@pytest.mark.parametrize("metric", METRICS)
 def test_too_many_cells_are_refused(metric):
     diagrams = [diagram_of(*random_sites(i, 8, 2, False), metric) for i in range(3)]
     with pytest.raises(gb.TooLargeError, match="max_cells"):

@@ -70,6 +70,25 @@ def test_one_far_site_does_not_blur_the_rest(far):
     check_against_exact([*sites, [far, far / 3]], [*weights, 0])
 
 
+def test_a_tight_cluster_has_the_facets_that_it_has_alone():
+    rng = np.random.default_rng(0)
+    cluster, rest = rng.normal(size=(300, 2)), rng.normal(size=(300, 2))
+    alone = power_diagram(cluster).facets
+    among = power_diagram([*cluster * 1e-9, *rest]).facets
+    inner = np.flatnonzero(np.linalg.norm(cluster, axis=1) < 1.5)
+    assert among[np.isin(among, inner).any(axis=1)].tolist() == (
+        alone[np.isin(alone, inner).any(axis=1)].tolist()
+    )
+
+
+def test_many_sites_on_a_line():
+    sites = np.random.default_rng(0).random(5000)
+    facets = power_diagram(sites).facets
+    assert (
+        (np.abs(np.diff(np.argsort(np.argsort(sites))[facets])) == 1).sum() == len(facets) == 4999
+    )
+
+
 def test_sites_that_nearly_coincide_keep_their_cells():
     sites, _ = random_sites(4, 10, 2, False)
     check_against_exact([*sites, *(sites[:3] + 1e-11)])
