@@ -19,7 +19,12 @@ from ._own_oracle import OwnPricer
 from ._run import Run
 
 #: The default pricers whose oracles go by another name.
-_PUBLIC_KINDS = {"Box": "BoxSearch", "Median": "BoxSearch", "Tuple": "TupleSearch"}
+_PUBLIC_KINDS = {
+    "Box": "BoxSearch",
+    "Median": "BoxSearch",
+    "Tuple": "TupleSearch",
+    "MedianTuple": "TupleSearch",
+}
 
 
 def choose_pricer(prepared: Prepared, oracle: Any) -> Pricer:

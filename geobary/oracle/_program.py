@@ -21,7 +21,8 @@ from ._limits import check_size
 if TYPE_CHECKING:
     pass
 
-MAX_VARIABLES = 1_000_000
+#: A solver takes about 3 kB for each variable.
+MAX_VARIABLES = 200_000
 #: A z this close to 0 or 1 is an integer, and two that are this close are equal.
 INTEGER_TOLERANCE = 1e-6
 #: Solvers' tolerances are absolute, so they see the largest coefficient as about this number.

@@ -140,7 +140,7 @@ def test_exact(loop):
         loop(random_problem(0, metric="l2"), exact=True)
 
 
-@pytest.mark.parametrize("dimension", [2, 6])
+@pytest.mark.parametrize("dimension", [2, 12])
 @pytest.mark.parametrize("metric", ["sqeuclidean", "l1"])
 def test_the_method_names_the_loop_and_a_public_oracle(metric, dimension):
     method = lp.cutting_plane(random_problem(0, dimension=dimension, metric=metric)).method
