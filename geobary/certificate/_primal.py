@@ -158,8 +158,9 @@ class Solution:
         """
         wanted, one = [exact_masses(measure) for measure in self.problem.measures], 1 << _SPARE_BITS
         factors = np.full(len(self.tuples), 2 * one, object)
-        for column, found, masses in zip(self.tuples.T, self._marginals, wanted, strict=True):
-            factors = np.minimum(factors, (masses * one // np.where(found > 0, found, 1))[column])
+        for i in np.flatnonzero(self._weights):  # any plan to a measure of zero weight is free
+            found = np.where(self._marginals[i] > 0, self._marginals[i], 1)
+            factors = np.minimum(factors, (wanted[i] * one // found)[self.tuples[:, i]])
         served = self._marginals_of(self._amounts * factors, self._mass_unit * one)
         growth = self._total(self._row_costs * np.maximum(factors - one, 0)) / one
 

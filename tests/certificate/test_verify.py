@@ -318,3 +318,10 @@ def test_the_checker_imports_only_the_vocabulary():
         if isinstance(node, ast.ImportFrom) and node.level > 1
     }
     assert outside == {"arrays", "errors", "measure", "problem", "rationals", "result"}
+
+
+def test_rounding_in_the_masses_of_equal_measures_does_not_loosen_the_bracket():
+    atoms = [[0, 0], [1e6, 0], [0, 3e6]]
+    verdict = gb.verify(gb.barycenter([atoms, atoms]))
+    assert verdict.ok
+    assert verdict.upper_bound < 1e-20
