@@ -64,14 +64,15 @@ def lattice_cells(atoms: Atoms) -> tuple[Objects, Objects, Objects]:
 
 def quick_floor(atoms: Atoms, enough: Callable[[Floor], bool]) -> Floor:
     """Return a floor from floats alone, in bounded time. It stops at one that is `enough`."""
-    direction = np.random.default_rng(0).uniform(1, 2, atoms.points.shape[1])
+    direction = 1 + np.random.default_rng(0).random(atoms.points.shape[1:])
     parts = atoms.split((atoms.points @ direction) * atoms.weights[atoms.owner])
     # Sums further apart than all of their rounding errors are different.
     reach = float((np.abs(atoms.points) @ direction).max())
     margin = 4 * EPSILON * (len(parts) + len(direction) + 8) * reach + 1e-300
     # Each atom of the measure that is left out makes another arc with each sum of the rest.
     largest = len(parts.pop(int(np.argmax(atoms.sizes))))
-    sums, floor, budget = np.zeros(1), Floor(1, largest, largest, 0), 3 * _QUICK_SUMS
+    sums: Floats = np.zeros(1)
+    floor, budget = Floor(1, largest, largest, 0), 3 * _QUICK_SUMS
     for part in parts:
         if budget < 0 or enough(floor):
             break
