@@ -158,7 +158,7 @@ class Solution:
         """
         wanted, one = [exact_masses(measure) for measure in self.problem.measures], 1 << _SPARE_BITS
         factors = np.full(len(self.tuples), 2 * one, object)
-        for i in np.flatnonzero(self._weights):  # any plan to a measure of zero weight is free
+        for i in np.flatnonzero(self._weights).tolist():  # a plan of zero weight is free
             found = np.where(self._marginals[i] > 0, self._marginals[i], 1)
             factors = np.minimum(factors, (wanted[i] * one // found)[self.tuples[:, i]])
         served = self._marginals_of(self._amounts * factors, self._mass_unit * one)
