@@ -13,7 +13,6 @@ import numpy as np
 from ..arrays import EPSILON, Floats, Tuples
 from ..compiled import fused
 
-
 #: Corners span at most this many axes. Along the others, a plane counts with its lowest value.
 CORNER_AXES = 6
 #: Up to this dimension, each has a compiled search of its own, with unrolled loops.

@@ -16,8 +16,8 @@ from ._median_tree import BEST, FLOOR, FOUND, LOSS, Goal, Tree, grow, make_room,
 _SLICE = 10_000_000
 #: Found tuples are priced once they have this many indices in all.
 _BATCH = 400_000
-#: A box below the cutoff yields a tuple once it has at most this many rivals per measure.
-_RIVALS = 0.5
+#: See `Goal`. The first is per measure, and the second per tuple requested.
+_RIVALS, _BROWSING, _VISITS_PER_TUPLE = 0.5, 10.0, 8.0
 #: How many neighbours each tuple gets.
 _SWAPS = 3
 
@@ -36,8 +36,13 @@ class MedianPricer(Pricer):
         size = len(self._weights)
         terms = new_terms(self._points, self._weights, potentials, self._order)
         tree = new_tree(self._points, self.prepared.offsets, 1 + _BATCH // size)
-        cutoff = float(request.cutoff) if request.count > 1 else -math.inf
-        goal = Goal(cutoff, float(request.accuracy), math.ceil(_RIVALS * size))
+        goal = Goal(
+            cutoff=float(request.cutoff) if request.count > 1 else -math.inf,
+            accuracy=float(request.accuracy),
+            rivals=math.ceil(_RIVALS * size),
+            browsing=_BROWSING * max(request.count, 10),
+            visits_per_tuple=_VISITS_PER_TUPLE,
+        )
         tuples, values = tree.found[:0], np.empty(0)
         while True:
             done = grow(terms, tree, goal, 1 + _SLICE // self._points.size)

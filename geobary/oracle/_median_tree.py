@@ -27,9 +27,8 @@ from ._median_bounds import (
     survey,
 )
 
-
-#: The entries of `Tree.counts`.
-DEPTH, VISITED, FOUND = range(3)
+#: The entries of `Tree.counts`. _BROWSED counts the nodes that were split for variety alone.
+DEPTH, VISITED, FOUND, _BROWSED = range(4)
 #: The entries of `Tree.values`: the least f seen, the least bound of a pruned node, and the most
 #: that dropping candidates can have raised f where a tuple was taken as final.
 BEST, FLOOR, LOSS = range(3)
@@ -41,8 +40,6 @@ _ENTERED, _CHOICE, _FIRST, _BY_TUPLE, _SAMPLED = range(5)
 #: visits at which this node, and the first of the nodes down to it, stops halving boxes.
 _LEFT_END, _RIGHT_END, _LOST, _OWN_LIMIT, _LIMIT = range(5)
 
-#: Listing and pricing one tuple takes about as long as this many visits.
-_VISITS_PER_TUPLE = 8.0
 _FIRST_DEPTH = 64
 
 
@@ -67,6 +64,11 @@ class Goal(NamedTuple):
     accuracy: float
     #: A box below the cutoff yields a tuple once it has at most this many rivals.
     rivals: int
+    #: After so many splits for variety, more rivals will do. Where the measures share a
+    #: boundary, no box on it has few.
+    browsing: float
+    #: Listing and pricing one tuple takes about as long as this many visits.
+    visits_per_tuple: float
 
 
 def new_tree(points: Floats, offsets: Tuples, capacity: int) -> Tree:
@@ -77,7 +79,7 @@ def new_tree(points: Floats, offsets: Tuples, capacity: int) -> Tree:
         spans=np.empty((_FIRST_DEPTH, size, 2), np.int32),
         steps=np.zeros((_FIRST_DEPTH, 5), np.int32),
         marks=np.zeros((_FIRST_DEPTH, 5)),
-        counts=np.zeros(3, np.int64),
+        counts=np.zeros(4, np.int64),
         values=np.array([np.inf, np.inf, 0.0]),
         found=np.empty((capacity, size), np.int32),
         incumbent=offsets[:-1].copy(),
@@ -137,20 +139,22 @@ def _visit(terms: Terms, tree: Tree, goal: Goal, depth: int) -> bool:
         values[BEST] = seen.value + seen.rounding
         for i in range(len(spans)):
             tree.incumbent[i] = terms.winners[i]
-    bound, spread = seen.bound - seen.rounding - marks[_LOST], seen.value - seen.bound
+    bound = seen.bound - seen.rounding - marks[_LOST]
     unproven = bound < values[BEST] - goal.accuracy
     unsampled = bound < goal.cutoff and not steps[_SAMPLED]
     if (unproven or unsampled) and (seen.tuples == 1 or seen.resolved):
         _take_tuple(terms, tree, spans, seen.corner)
         values[LOSS] = max(values[LOSS], marks[_LOST])
         return False
-    if unsampled and (seen.rivals <= goal.rivals or spread < 0.1 * goal.accuracy):
+    haste = tree.counts[_BROWSED] / goal.browsing
+    if unsampled and seen.rivals <= goal.rivals * (1 + haste * haste):
         _take_tuple(terms, tree, spans, seen.corner)
         steps[_SAMPLED], unsampled = 1, False
     if not (unproven or unsampled):
         values[FLOOR] = min(values[FLOOR], bound)
         return False
-    _plan_children(terms, tree, depth, seen)
+    tree.counts[_BROWSED] += not unproven
+    _plan_children(terms, tree, goal, depth, seen)
     return True
 
 
@@ -161,7 +165,7 @@ def _take_tuple(terms: Terms, tree: Tree, spans: Tuples, corner: int) -> None:
 
 
 @fused
-def _plan_children(terms: Terms, tree: Tree, depth: int, seen: Survey) -> None:
+def _plan_children(terms: Terms, tree: Tree, goal: Goal, depth: int, seen: Survey) -> None:
     """Halve the longest side, lowest corner first, or else the most candidates."""
     box, spans = tree.boxes[depth], tree.spans[depth]
     steps, marks = tree.steps[depth], tree.marks[depth]
@@ -185,7 +189,7 @@ def _plan_children(terms: Terms, tree: Tree, depth: int, seen: Survey) -> None:
     if terms.order == 1:  # each coordinate goes to one child only
         marks[_LEFT_END] = middle if middle < box[1, axis] else box[0, axis]
         marks[_RIGHT_END] = np.nextafter(marks[_LEFT_END], np.inf)
-    marks[_OWN_LIMIT] = tree.counts[VISITED] + _VISITS_PER_TUPLE * seen.tuples
+    marks[_OWN_LIMIT] = tree.counts[VISITED] + goal.visits_per_tuple * seen.tuples
     marks[_LIMIT] = min(marks[_LIMIT], marks[_OWN_LIMIT])
 
 
