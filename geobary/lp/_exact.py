@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Objects, Tuples
+from ..arrays import Floats, Objects, Tuples
 from ..oracle._exact import violated_tuples
 from ..oracle._exact_problem import IntegerProblem, OutOfTime, Ratios, objects
 from ..result import Result
@@ -20,6 +20,8 @@ from ._run import Run
 _PLAIN_ROUNDS = 3
 #: A smoothed query goes 1 / this of the way from the best one so far, after Wentges.
 _SLOWING = 6
+#: The most atoms in a problem whose potentials someone might read.
+_SMALL = 40
 
 
 def exact_finish(run: Run, result: Result) -> Result | None:
@@ -37,13 +39,26 @@ def _optimal_basis(master: ExactMaster) -> Basis:
     oracle = _Smoothed(master.basis.pool)
     for turn in itertools.count():
         basis = master.solve()
-        if turn >= _PLAIN_ROUNDS and any(master.add(oracle.toward(basis)) for _ in range(2)):
-            continue
-        violated = oracle.at(basis.potentials)
-        if not len(violated):
-            break
-        master.add(violated)
+        for _ in range(2 if turn >= _PLAIN_ROUNDS else 0):
+            if master.basis.optimal:
+                master.add(oracle.toward(basis))
+        if master.basis.optimal:
+            violated = oracle.at(basis.potentials)
+            if not len(violated):
+                break
+            master.add(violated)
+        if turn == 1:
+            master.add(_nearly_tight(master.basis))
     return basis
+
+
+def _nearly_tight(basis: Basis) -> Tuples:
+    """At a corner of the dual face many tuples are tight, which rounds would find one by one."""
+    problem, (values, scale) = basis.pool.problem, basis.potentials
+    slack = max(100 * basis.dual_error, Fraction(problem.float_unit, 10**11))
+    raised = values.copy()
+    raised[problem.slices[0]] += math.ceil(slack * scale)
+    return violated_tuples(problem, Ratios(raised, scale), basis.pool.deadline)[0]
 
 
 class _Smoothed:
@@ -80,21 +95,13 @@ class _Smoothed:
 
 
 def _first_master(run: Run) -> ExactMaster:
-    problem, prepared = IntegerProblem(run.prepared.problem), run.prepared
-    unit = Fraction(prepared.unit) / problem.unit
-    # The row of `prepared` for each row here, or −1 where floats lost the atom.
-    theirs = np.concatenate(
-        [
-            prepared.rows[i][problem.atoms[rows]]
-            for i, rows in zip(problem.active, problem.slices, strict=True)
-        ]
-    )
-    master = ExactMaster(problem, _anchors(run, problem, theirs, unit), run.deadline)
+    problem = IntegerProblem(run.prepared.problem)
+    master = ExactMaster(problem, _anchors(run, problem), run.deadline)
 
     # The staircase keeps the pool feasible. On a line it is the optimal basis.
     steps, _ = exact_staircase([problem.masses.numerators[rows] for rows in problem.slices])
     master.add(steps + problem.offsets[:-1])
-    if prepared.dimension == 1:
+    if run.prepared.dimension == 1:
         rows = np.delete(np.arange(len(problem.points)), problem.offsets[1:-1])
         master.start_from(np.arange(len(steps)), rows)
     master.add(_own_tuples(run, problem, np.concatenate([run.tuples, run.pool])))
@@ -108,8 +115,8 @@ def _own_tuples(run: Run, problem: IntegerProblem, tuples: Tuples) -> Tuples:
     return np.maximum(rows, problem.offsets[:-1]).astype(np.int32)
 
 
-def _anchors(run: Run, problem: IntegerProblem, theirs: Ints, unit: Fraction) -> Ratios:
-    """Translate the run's potentials, where a cost of 1 is `unit` here."""
+def _anchors(run: Run, problem: IntegerProblem) -> Ratios:
+    """Translate the run's potentials. An atom that floats lost gets zero."""
     prepared, values = run.prepared, run.potentials
     own: Objects | int = 0
     if problem.metric.quadratic:
@@ -120,8 +127,13 @@ def _anchors(run: Run, problem: IntegerProblem, theirs: Ints, unit: Fraction) ->
         masses = (problem.masses.numerators / problem.masses.denominator).astype(np.float64)
         moved = _centring(problem.float_points, masses, problem.float_weights, problem.offsets)
         own = objects(map(Fraction, moved)) * problem.float_unit
-    anchors = objects(map(Fraction, np.where(theirs >= 0, values[theirs], 0))) * unit - own
-    grain = 1 << max(0, 50 - problem.float_unit.bit_length())
+    pairs = zip(problem.active, problem.slices, strict=True)
+    theirs = np.concatenate([prepared.rows[i][problem.atoms[rows]] for i, rows in pairs])
+    known = objects(map(Fraction, np.where(theirs >= 0, values[theirs], 0)))
+    anchors = known * (Fraction(prepared.unit) / problem.unit) - own
+    # A small problem can afford the extra round that coarse anchors may cost, and its potentials
+    # then come out as simple fractions.
+    grain = 1 << max(0, 50 - problem.float_unit.bit_length()) if len(anchors) > _SMALL else 1
     return Ratios(objects(math.floor(grain * value) for value in anchors), grain)
 
 

@@ -33,13 +33,12 @@ class ExactMaster:
         self.basis = Basis(pool, nothing, nothing)
         self._known = TupleSet()
 
-    def add(self, tuples: Tuples) -> int:
-        """Append those of the tuples that are new to the pool, and return how many they are."""
+    def add(self, tuples: Tuples) -> None:
+        """Append those of the tuples that are new to the pool."""
         pool, tuples = self.basis.pool, self._known.admit(tuples)
         costs = np.concatenate([pool.costs, pool.problem.costs(tuples, pool.deadline)])
         pool = replace(pool, tuples=np.concatenate([pool.tuples, tuples]), costs=costs)
         self.basis = self.basis.within(pool)
-        return len(tuples)
 
     def start_from(self, columns: Ints, rows: Ints) -> None:
         """Use a basis that is known to be invertible."""
@@ -82,11 +81,12 @@ def _propose(
     highs.run()
     check_deadline(pool.deadline)
     # Whatever HiGHS makes of its basis, the exact solution judges it.
-    status, basic = highs.getBasicVariables()
-    if status != highspy.HighsStatus.kOk:
+    found, basic = highs.getBasis(), highspy.HighsBasisStatus.kBasic
+    columns = np.flatnonzero([status == basic for status in found.col_status])
+    rows = np.flatnonzero([status != basic for status in found.row_status])
+    if not found.valid or len(columns) != len(rows):
         return None
-    rows = np.setdiff1d(np.arange(len(basis.lacking)), -1 - basic[basic < 0])
-    proposal = Basis(pool, np.sort(basic[basic >= 0]), rows)
+    proposal = Basis(pool, columns, rows)
     try:
         _ = proposal.primal_error, proposal.dual_error
     except SingularError:

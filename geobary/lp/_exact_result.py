@@ -128,5 +128,5 @@ def _round_down(value: Fraction) -> float:
 def _for_sympy(fractions: Objects) -> Objects:
     import sympy
 
-    values = (sympy.Rational(value.numerator, value.denominator) for value in fractions.flat)
-    return objects(values).reshape(fractions.shape)
+    pairs = (value.as_integer_ratio() for value in fractions.ravel().tolist())
+    return objects(sympy.Rational(*pair) for pair in pairs).reshape(fractions.shape)

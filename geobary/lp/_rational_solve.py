@@ -13,7 +13,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import splu
 
 from ..arrays import Objects
+from ..errors import TooLargeError
 from ..oracle._exact_problem import Ratios, check_deadline, objects
+
+#: The dense solve holds about 40 bytes for each entry.
+_MAX_DENSE = 6_000
 
 
 class SingularError(ArithmeticError):
@@ -81,6 +85,11 @@ class RationalSolver:
         import flint
 
         check_deadline(self._deadline)
+        if len(wanted) > _MAX_DENSE:
+            raise TooLargeError(
+                f"exact=True met an ill-conditioned basis of {len(wanted):,} rows, over the limit "
+                f"of {_MAX_DENSE:,} for such a one; use fewer atoms, or exact=False"
+            )
         matrix = flint.fmpz_mat(self._matrices[side].toarray().tolist())
         try:
             solution = matrix.solve(flint.fmpz_mat(len(wanted), 1, wanted.tolist()))

@@ -34,13 +34,14 @@ class Ratios(NamedTuple):
     @classmethod
     def of(cls, fractions: Objects) -> "Ratios":
         """Put an array of `Fraction` over its least common denominator."""
-        common = math.lcm(*{value.denominator for value in fractions.flat})
-        scaled = (value.numerator * (common // value.denominator) for value in fractions.flat)
+        values = fractions.ravel().tolist()
+        common = math.lcm(*{value.denominator for value in values})
+        scaled = (value.numerator * (common // value.denominator) for value in values)
         return cls(objects(scaled).reshape(fractions.shape), common)
 
     def fractions(self) -> Objects:
         """Return the values as an array of `Fraction`."""
-        return np.frompyfunc(Fraction, 2, 1)(self.numerators, self.denominator)
+        return self.numerators * Fraction(1, self.denominator)
 
 
 def objects(values: Iterable[Any]) -> Objects:
@@ -84,7 +85,8 @@ class IntegerProblem:
         whole, grain = Ratios.of(np.concatenate([exact_points(m) for m in measures]))
         given, scale = Ratios.of(np.concatenate([exact_masses(m) for m in measures]))
         self.rows: list[Ints] = [np.full(len(m), -1) for m in self.problem.measures]
-        points, masses, atoms, offsets, start = [], [], [], [0], 0
+        points: list[tuple[int, ...]] = []
+        masses, atoms, offsets, start = [], [], [0], 0
         for i, measure in zip(self.active, measures, strict=True):
             groups: dict[tuple[int, ...], list[int]] = {}
             for atom in np.flatnonzero(given[start : start + len(measure)]).tolist():

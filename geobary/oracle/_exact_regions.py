@@ -29,6 +29,10 @@ class Boxes(NamedTuple):
         rows = self.rows[self.spread(wanted)]
         return Boxes(self.low[wanted], self.high[wanted], self.counts[wanted], rows)
 
+    def shrunk(self, low: np.ndarray, high: np.ndarray) -> "Boxes":
+        """Return the boxes with new ends, without those that this leaves empty."""
+        return self._replace(low=low, high=high).take(np.all(low <= high, axis=1))
+
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Repeat each box's value, along the last axis, for each of its candidates."""
         return np.repeat(values, self.counts.sum(axis=1), axis=-1)
@@ -127,7 +131,7 @@ class Means(Region):
         )
         low = np.maximum(boxes.low, least - self.numbers.margin)
         high = np.minimum(boxes.high, most + self.numbers.margin)
-        return boxes._replace(low=low, high=high).take((low <= high).all(axis=1))
+        return boxes.shrunk(low, high)
 
     def widths(self, boxes: Boxes) -> np.ndarray:
         return boxes.high - boxes.low
@@ -176,7 +180,7 @@ class Grid(Region):
         inside = (boxes.spread(boxes.low.T) <= ranks) & (ranks <= boxes.spread(boxes.high.T))
         low = np.minimum.reduceat(np.where(inside, ranks, self._ranks.size), starts, axis=1).T
         high = np.maximum.reduceat(np.where(inside, ranks, -1), starts, axis=1).T
-        return boxes._replace(low=low, high=high).take((low <= high).all(axis=1))
+        return boxes.shrunk(low, high)
 
     def _at(self, ranks: Ints) -> np.ndarray:
         return self._levels[np.arange(self.dimension), ranks]
