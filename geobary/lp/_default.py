@@ -3,6 +3,7 @@
 from ..oracle._base import Pricer
 from ..prepared import Prepared
 from ._closed_forms import solve_on_line, solve_pair
+from ._high_dimension import prefers_tuple_search, solve_by_tuple_search
 from ._run import Run
 from ._simplex import SimplexMaster
 from ._stabilised import stabilised_cutting_planes
@@ -11,12 +12,13 @@ from ._transport import MAX_PAIRS
 
 def default_pricer(prepared: Prepared) -> Pricer:
     """Return the fastest oracle for a problem."""
-    from ..oracle._box_search import MAX_DIMENSION, box_pricer
-    from ..oracle._enumeration import EnumerationPricer
+    if prefers_tuple_search(prepared):
+        from ..oracle._either_search import TupleOrBoxSearchPricer
 
-    return (
-        box_pricer(prepared) if prepared.dimension <= MAX_DIMENSION else EnumerationPricer(prepared)
-    )
+        return TupleOrBoxSearchPricer(prepared)
+    from ..oracle._box_search import box_pricer
+
+    return box_pricer(prepared)
 
 
 def solve_with(run: Run, pricer: Pricer) -> None:
@@ -27,11 +29,16 @@ def solve_with(run: Run, pricer: Pricer) -> None:
     with single_threaded_blas():
         if not run.finished:
             ProximalLoop(run, pricer).solve()
-        if not (run.converged and run.at_vertex) and not run.halted:
-            run.method += ", finished by simplex"
-            master = SimplexMaster(run.prepared, 1e-3 * run.upper, run.potentials)
-            master.add(run.pool)
-            stabilised_cutting_planes(run, pricer, master)
+        finish_by_simplex(run, pricer)
+
+
+def finish_by_simplex(run: Run, pricer: Pricer) -> None:
+    """Go on from `run.pool` on the simplex master, unless the run is over."""
+    if not run.solved and not run.halted:
+        run.method += ", finished by simplex"
+        master = SimplexMaster(run.prepared, 1e-3 * run.upper, run.potentials)
+        master.add(run.pool)
+        stabilised_cutting_planes(run, pricer, master)
 
 
 def solve_automatically(run: Run) -> None:
@@ -49,5 +56,8 @@ def solve_automatically(run: Run) -> None:
             solve_pair(run)
         if run.finished:
             return
+    if prefers_tuple_search(prepared):
+        solve_by_tuple_search(run)
+        return
     run.method = "box-search"
     solve_with(run, default_pricer(prepared))

@@ -1,0 +1,163 @@
+"""The default path above dimension 3, where a proof may be out of reach.
+
+Transports give a first coupling and a first bound. Cutting planes with local search then come close
+to the optimum, and a proof comes last. Each stage leaves the run with an answer worth stopping at.
+"""
+
+import math
+import time
+from itertools import combinations
+
+import numpy as np
+
+from ..errors import warn
+from ..oracle._tuple_limit import MAX_TABLE_ATOMS, check_table
+from ..prepared import Prepared
+from ._recoupling import SECONDS_PER_PAIR, random_coupling, recouple
+from ._run import Run
+from ._transport import MAX_PAIRS, pair_potentials, pair_transport
+
+#: From this many atoms on, transports save the master more time than it takes to import them.
+_MANY_ATOMS = 600
+#: Up to this many tuples, a proof comes sooner than that import.
+_FEW_TUPLES = 1e9
+#: A run without a time limit is announced if it is likely to take this many seconds.
+LONG = 60.0
+#: The master is of use after this many rounds, and done after about the second number.
+_FIRST_ROUNDS, _ALL_ROUNDS = 6, 50
+#: Loading the compiled kernels takes about this many seconds.
+_LOADING = 0.7
+#: What a transport takes however small it is, in seconds.
+_OVERHEAD = 1.5e-4
+
+
+def prefers_tuple_search(prepared: Prepared) -> bool:
+    """Whether the tuple search beats the box search, whose rounds grow eightfold with each axis."""
+    return prepared.dimension > 3
+
+
+def solve_by_tuple_search(run: Run) -> None:
+    """Solve the problem, or do the best that its time limit allows."""
+    run.method, prepared = "tuple-search", run.prepared
+    if run.finished:
+        return
+    atoms, seconds = len(prepared.masses), _round_seconds(prepared)
+    if math.isinf(run.remaining):
+        check_table(prepared)
+    announced = announce(run, _ALL_ROUNDS * seconds + _pair_seconds(prepared))
+    tiny = math.prod(prepared.sizes) <= (_FEW_TUPLES if prepared.metric.quadratic else 1e5)
+    needed = _LOADING + _FIRST_ROUNDS * seconds
+    hurried = run.remaining < 3 * needed and not tiny
+    started = hurried or atoms >= _MANY_ATOMS
+    if started:
+        _start_by_transports(run)
+    if started and (atoms > MAX_TABLE_ATOMS or run.remaining < needed):
+        _descend_until_stopped(run)
+    elif not run.finished:
+        from ._supervisor import Supervisor
+
+        Supervisor(run, bounded=started, announced=announced).solve()
+
+
+def announce(run: Run, seconds: float) -> bool:
+    """Warn if a run without a time limit will be long, and say whether it did."""
+    if seconds < LONG or math.isfinite(run.remaining):
+        return False
+    spans = [(3e9, "centuries"), (3e7, "years"), (1e5, "days"), (3600, "hours"), (0, "minutes")]
+    span = next(name for least, name in spans if seconds >= least)
+    warn(
+        f"proving the optimum in dimension {run.prepared.dimension} may take {span}; set "
+        "time_limit or a larger tol, or press Ctrl-C, to get the best answer so far with its bound"
+    )
+    return True
+
+
+def _round_seconds(prepared: Prepared) -> float:
+    """Estimate a round: its dense factorisations, its local searches and its share of the table."""
+    atoms, count = float(len(prepared.masses)), len(prepared.weights)
+    return 2e-11 * atoms**3 + atoms**2 * (3e-9 * count + 5e-11 * prepared.dimension)
+
+
+def _transport_seconds(prepared: Prepared, pairs: float) -> float:
+    return pairs * (SECONDS_PER_PAIR + 5e-10 * prepared.dimension)
+
+
+def _pair_seconds(prepared: Prepared) -> float:
+    """Estimate the transports between all pairs of measures."""
+    sizes = prepared.sizes
+    pairs = (sum(sizes) ** 2 - sum(size**2 for size in sizes)) / 2
+    return _transport_seconds(prepared, pairs) + _OVERHEAD * math.comb(len(sizes), 2)
+
+
+def _start_by_transports(run: Run) -> None:
+    import ot  # noqa: F401 - so that the shares of time below are of what is left after it
+
+    # If the import has used up the time, a moment more still makes the answer far better.
+    seconds = max(run.remaining, 0.3)
+    _descend(run, 1, time.monotonic() + 0.5 * seconds)
+    bound_by_pairs(run, 0.4 * seconds)
+    run.end_round()
+
+
+def _descend(run: Run, layers: int, deadline: float) -> int:
+    """Offer a coupling from block-coordinate descent, and return its number of tuples."""
+    tuples, masses = recouple(run.prepared, *random_coupling(run.prepared, layers), deadline)
+    run.offer_coupling(tuples, masses)
+    return len(masses)
+
+
+def _descend_until_stopped(run: Run) -> None:
+    """Try ever more tuples, while they stay few enough to be of use."""
+    run.method, layers = "block-coordinate descent", 2
+    while not run.finished:
+        count = _descend(run, layers, run.deadline)
+        run.end_round()
+        if count > len(run.prepared.masses) / 2 and not run.finished:
+            run.stop(f"a proof would not fit in the time limit of {run.options.seconds:g} s")
+        layers *= 2
+
+
+def bound_by_pairs(run: Run, seconds: float) -> None:
+    """Offer the sum of the potentials of pairs of measures, heaviest first, for so many seconds.
+
+    A pair that is too large for the time gets the potentials of nearest atoms instead.
+    """
+    prepared, deadline = run.prepared, time.monotonic() + seconds
+    potentials, sizes, left = (
+        np.zeros(len(prepared.masses)),
+        prepared.sizes,
+        _pair_seconds(prepared),
+    )
+    for i, j in combinations(np.argsort(-prepared.weights, kind="stable").tolist(), 2):
+        pairs, remaining = sizes[i] * sizes[j], deadline - time.monotonic()
+        if remaining < 0 and potentials.any():
+            break
+        own = _transport_seconds(prepared, pairs)
+        # The nearest atoms of all the pairs that are left take about a tenth of their transports.
+        if pairs <= MAX_PAIRS and own < max(remaining - 0.1 * left, 10 * _OVERHEAD):
+            potentials += pair_potentials(prepared, i, j, pair_transport(prepared, i, j))
+        else:
+            potentials += nearest_potentials(prepared, i, j, deadline)
+        left -= own + _OVERHEAD
+    run.offer_potentials(potentials, 0.0)
+
+
+def nearest_potentials(prepared: Prepared, i: int, j: int, deadline: float) -> np.ndarray:
+    """Like `pair_potentials`, but weaker: each atom of i pays its way to the nearest atom of j.
+
+    Atoms left out at the deadline pay nothing.
+    """
+    potentials, weights = np.zeros(len(prepared.masses)), prepared.weights
+    sources, targets = prepared.slices[i], prepared.slices[j]
+    step = 1 + 20_000_000 // (prepared.sizes[j] * (10 + prepared.dimension))
+    spare = np.full(prepared.sizes[j], np.inf)
+    for start in range(sources.start, sources.stop, step):
+        if start > sources.start and time.monotonic() > deadline:
+            spare[:] = 0
+            break
+        rows = slice(start, min(start + step, sources.stop))
+        costs = prepared.metric.pairwise(prepared.points[rows], prepared.points[targets])
+        potentials[rows] = costs.min(axis=1)
+        spare = np.minimum(spare, (costs - potentials[rows, None]).min(axis=0))
+    potentials[targets] = spare
+    return potentials * (prepared.metric.pair_factor(weights) * weights[i] * weights[j])

@@ -1,0 +1,72 @@
+"""The default oracle above dimension 3: the tuple search, which may leave its proof to boxes.
+
+The tree of tuples grows with the number of measures and with near ties, and that of boxes with the
+dimension. Only the second is easy to predict, so the tuples get as much work as the boxes would.
+"""
+
+import math
+import time
+
+import numpy as np
+
+from ..arrays import Floats, Tuples
+from ..prepared import Prepared
+from ._base import Pricer, Pricing, Request
+from ._box_search import MAX_DIMENSION, box_pricer
+from ._tuple_proof import SECONDS_PER_WORK, GiveUp, Progress
+from ._tuple_search import tuple_pricer
+
+#: The usual work of a box search near the optimum: per atom in dimension 4, and per further axis.
+_BOX_WORK, _BOX_GROWTH = 1e5, 9.0
+
+
+class TupleOrBoxSearchPricer(Pricer):
+    """Prices by the tuple search, and proves by whichever search is quicker.
+
+    Attributes:
+        box_work: An estimate of a box search's work, or infinity if there can be none.
+        boxes: The box search, once it has taken over the proofs.
+    """
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._tuples = tuple_pricer(prepared)
+        self.boxes: Pricer | None = None
+        self.box_work = math.inf
+        if prepared.dimension <= MAX_DIMENSION:
+            growth = _BOX_GROWTH ** (prepared.dimension - 4)
+            self.box_work = _BOX_WORK * len(prepared.masses) * growth
+
+    def costs(self, tuples: Tuples) -> Floats:
+        return self._tuples.costs(tuples)
+
+    def neighbours(self, potentials: Floats, tuples: Tuples) -> Tuples:
+        return self._tuples.neighbours(potentials, tuples)
+
+    def price(self, potentials: Floats, request: Request) -> Pricing:
+        return self.search(potentials, request, 1, lambda progress: False)
+
+    def search(self, potentials: Floats, request: Request, tries: int, give_up: GiveUp) -> Pricing:
+        """As in the tuple search. `give_up` hears the estimate for the quicker of the two."""
+        in_time = self.box_work * SECONDS_PER_WORK < request.deadline - time.monotonic()
+        rival = self.box_work if in_time else math.inf
+
+        def over(progress: Progress) -> bool:
+            if give_up(progress._replace(total=min(progress.total, progress.work + rival))):
+                return True
+            # The estimate of the tree is rough, and more so the less of it has been seen.
+            if progress.work * progress.total > rival**2:
+                self.boxes = self.boxes or box_pricer(self.prepared)
+            return self.boxes is not None
+
+        first = self._tuples.search(potentials, request, tries, over)
+        if self.boxes is None or not request.prove or time.monotonic() > request.deadline:
+            return first
+        return merged(self, potentials, first, self.boxes.price(potentials, request))
+
+
+def merged(pricer: Pricer, potentials: Floats, first: Pricing, second: Pricing) -> Pricing:
+    """Join two answers to one query."""
+    tuples = np.concatenate([first.tuples, second.tuples])
+    order = np.argsort(pricer.costs(tuples) - potentials[tuples].sum(axis=1), kind="stable")
+    return Pricing(max(first.bound, second.bound), tuples[order])

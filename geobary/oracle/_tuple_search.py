@@ -1,0 +1,202 @@
+"""SEP in any dimension: local search finds tuples, and branch and bound proves the least.
+
+Both read a table of pair terms, and never the coordinates. A tuple's squared cost is
+Σ_{i<j} λ_i λ_j ‖x_i − x_j‖². For a median, such a sum of distances is a lower bound.
+"""
+
+import math
+import time
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..arrays import EPSILON, Floats, Tuples, distinct_rows
+from ..prepared import Prepared
+from ..problem import Problem
+from ..threads import parallel_map
+from ._base import Oracle, Pricer, Pricing, Request
+from ._tuple_descent import cheapest_swaps, descend, pair_sums
+from ._tuple_limit import MAX_TABLE_ATOMS, check_table
+from ._tuple_proof import GiveUp, Goal, Progress, Proof, branching_order
+
+#: How many neighbours each tuple gets.
+_SWAPS = 3
+#: Local searches run in batches that read about this many entries of the table.
+_BATCH = 5_000_000
+#: Pricing a median's tuple is as much work as looking at this many atoms, per coordinate.
+_MEDIAN_WORK = 20
+
+
+class TupleSearchPricer(Pricer):
+    """The tuple search for barycenters."""
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        check_table(prepared)
+        self._order = branching_order(prepared)
+        self._calls = 0
+
+    @cached_property
+    def _table(self) -> Floats:
+        prepared, factors = self.prepared, self._pair_factors()
+        table = np.zeros((len(prepared.masses),) * 2)
+        for i, rows in enumerate(prepared.slices[:-1]):
+            later = slice(rows.stop, None)
+            terms = prepared.metric.pairwise(prepared.points[rows], prepared.points[later])
+            terms *= factors[i, prepared.owner[later]]
+            table[rows, later], table[later, rows] = terms, terms.T
+        return table
+
+    def _pair_factors(self) -> Floats:
+        """What the ground cost between two measures is multiplied by."""
+        return np.outer(self.prepared.weights, self.prepared.weights)
+
+    def _for_table(self, potentials: Floats) -> Floats:
+        """The potentials that a heuristic should set against the pair terms."""
+        return np.require(potentials, np.float64, ["C", "W"])
+
+    def costs(self, tuples: Tuples) -> Floats:
+        return pair_sums(self._table, _plain(tuples))
+
+    def neighbours(self, potentials: Floats, tuples: Tuples) -> Tuples:
+        size, offsets = tuples.shape[1], self.prepared.offsets
+        swapped = np.empty((len(tuples), min(_SWAPS, size), size), np.int32)
+        cheapest_swaps(self._table, offsets, self._for_table(potentials), _plain(tuples), swapped)
+        return swapped.reshape(-1, size)
+
+    def price(self, potentials: Floats, request: Request) -> Pricing:
+        return self.search(potentials, request, 1, lambda progress: False)
+
+    def search(self, potentials: Floats, request: Request, tries: int, give_up: GiveUp) -> Pricing:
+        """Like `price`, with `tries` local searches from each atom, and a say in when to stop."""
+        # A loop gains from new starts in each round. One query must always get the same answer.
+        self._calls += 1
+        seed = self._calls if request.count > 1 else 0
+        leaders = _Leaders(self, potentials, request)
+        leaders.take(self._local_minima(potentials, seed, tries, request.deadline))
+        if not request.prove:
+            return Pricing(-math.inf, leaders.tuples)
+
+        def over(progress: Progress) -> bool:
+            return time.monotonic() > request.deadline or give_up(progress)
+
+        bound = Proof(self.prepared, self._table, self._order, potentials, over).bound(leaders)
+        return Pricing(min(bound, leaders.best), leaders.tuples)
+
+    def _local_minima(self, potentials: Floats, seed: int, tries: int, deadline: float) -> Tuples:
+        """Return two tuples per atom and try. At the deadline, it leaves some out."""
+        prepared, size = self.prepared, len(self._order)
+        anchors = np.tile(np.arange(len(potentials)), tries)
+        keys = np.random.default_rng(seed).random((len(anchors), size))
+        keys[np.arange(len(anchors)), prepared.owner[anchors]] = -1
+        search = partial(
+            descend, self._table, prepared.offsets, prepared.weights, self._for_table(potentials)
+        )
+        step = 1 + _BATCH // (size * len(potentials))
+
+        def batch(start: int) -> Tuples:
+            late = start and time.monotonic() > deadline
+            part = slice(start, start if late else start + step)
+            tuples = np.empty((2 * len(anchors[part]), size), np.int32)
+            search(anchors[part], keys[part].argsort(axis=1), tuples)
+            return tuples
+
+        return np.concatenate(parallel_map(batch, range(0, len(anchors), step)))
+
+
+class MedianTupleSearchPricer(TupleSearchPricer):
+    """The tuple search for medians. The metric prices what the pair terms can't clear."""
+
+    def __init__(self, prepared: Prepared) -> None:
+        from ._median_search import median_pricer
+
+        super().__init__(prepared)
+        self._swaps = median_pricer(prepared).neighbours
+
+    def _pair_factors(self) -> Floats:
+        """Return f with row sums at most λ, so Σ f_ij c(x_i, x_j) ≤ Σ λ_i c(x_i, y) for all y."""
+        weights = self.prepared.weights
+        factors, heaviest = np.zeros((len(weights),) * 2), np.argmax(weights)
+        if weights[heaviest] >= 0.5:  # its atom is the centre, and the bound is exact
+            factors[heaviest] = factors[:, heaviest] = weights
+            return factors
+        factors = 1 - np.eye(len(weights))
+        for _ in range(50):
+            scales = np.sqrt(weights / factors.sum(axis=1))
+            factors *= np.outer(scales, scales)
+        return factors * (weights / factors.sum(axis=1)).min()
+
+    @cached_property
+    def _tightness(self) -> float:
+        """The usual ratio of a tuple's pair terms to its cost."""
+        ends = self.prepared.offsets
+        sample = _plain(np.random.default_rng(0).integers(ends[:-1], ends[1:], (32, len(ends) - 1)))
+        return float(super().costs(sample).sum() / (self.costs(sample).sum() or 1)) or 1.0
+
+    def _for_table(self, potentials: Floats) -> Floats:
+        return self._tightness * potentials
+
+    def costs(self, tuples: Tuples) -> Floats:
+        return self.prepared.costs(tuples)
+
+    def neighbours(self, potentials: Floats, tuples: Tuples) -> Tuples:
+        by_pairs = super().neighbours(potentials, tuples)
+        return np.concatenate([by_pairs, self._swaps(potentials, tuples)])
+
+
+class _Leaders(Goal):
+    """The best distinct tuples so far, best first, as many as a request wants."""
+
+    def __init__(self, pricer: TupleSearchPricer, potentials: Floats, request: Request) -> None:
+        prepared = pricer.prepared
+        cutoff = float(request.cutoff) if request.count > 1 else -math.inf
+        super().__init__(math.inf, cutoff, float(request.accuracy), prepared.metric.quadratic)
+        self._pricer, self._potentials, self._count = pricer, potentials, max(1, request.count)
+        self._values, self._dimension = np.empty(0), prepared.dimension
+        self.tuples: Tuples = np.empty((0, len(prepared.weights)), np.int32)
+
+    def take(self, tuples: Tuples) -> None:
+        if not len(tuples):
+            return
+        known, tuples = len(self.tuples), np.concatenate([self.tuples, tuples])
+        tuples = tuples[distinct_rows(tuples)[0]]
+        paid = self._potentials[tuples]
+        fresh = self._pricer.costs(tuples[known:]) - paid[known:].sum(axis=1)
+        self.work += 0 if self.exact else _MEDIAN_WORK * paid[known:].size * self._dimension
+        values = np.concatenate([self._values, fresh])
+        order = np.argsort(values, kind="stable")[: self._count]
+        self.tuples, self._values = _plain(tuples[order]), values[order]
+        self.best = min(self.best, float(self._values[0]))
+        if len(order) == self._count:  # a newcomer must beat the last by more than rounding
+            grain = 16 * EPSILON * np.abs(paid[order[-1]]).sum()
+            self.cutoff = min(self.cutoff, float(self._values[-1] - grain))
+
+
+def _plain(tuples: np.ndarray) -> Tuples:
+    """The one kind of array that the kernels are compiled for."""
+    return np.require(tuples, np.int32, ["C", "W"])
+
+
+def tuple_pricer(prepared: Prepared) -> TupleSearchPricer:
+    """Return the tuple search for the problem's metric."""
+    return (TupleSearchPricer if prepared.metric.quadratic else MedianTupleSearchPricer)(prepared)
+
+
+class TupleSearchOracle(Oracle):
+    """Finds the least reduced cost by branch and bound over tuples, for any metric and dimension.
+
+    Its time is exponential in the number of measures at worst, but not in the dimension.
+
+    >>> from geobary import Problem
+    >>> oracle = TupleSearchOracle(Problem([[[0, 0], [5, 5]], [[4, 5], [9, 0]]]))
+    >>> oracle.separate([[0, 0], [0, 0]])
+    Separation(indices=(1, 0), reduced_cost=0.25, point=array([4.5, 5. ]))
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        if sum(map(len, problem.measures)) > MAX_TABLE_ATOMS:
+            check_table(Prepared(problem))
+
+    def _pricer(self, prepared: Prepared) -> Pricer:
+        return tuple_pricer(prepared)
