@@ -71,7 +71,7 @@ def exact_cube_centre(atoms: Objects, weights: Objects) -> Objects:
 
 
 def _integers(values: Objects) -> tuple[Objects, int]:
-    scale = math.lcm(*(value.denominator for value in values.flat))
+    scale = math.lcm(*(value.denominator for value in values.ravel().tolist()))
     return np.frompyfunc(int, 1, 1)(values * scale), scale
 
 

@@ -129,9 +129,9 @@ def survey(terms: Terms, box: Floats, spans: Tuples, slack: float) -> Survey:
 
 
 @fused
-def index(row: int) -> np.uint32:
+def index(row: int) -> int:
     """Spare numba its test for a negative index."""
-    return np.uint32(row)
+    return np.uint32(row)  # type: ignore[return-value]
 
 
 @fused

@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..arrays import Floats, Tuples
 from ..prepared import Prepared
 from ._base import Pricer, Pricing, Request
 from ._median_bounds import new_terms
-from ._median_swaps import cheapest_swaps
+from ._median_swaps import Swaps
 from ._median_tree import BEST, FLOOR, FOUND, LOSS, Goal, Tree, grow, make_room, new_tree
 
 #: Coordinates to visit between two looks at the clock, at worst: a fraction of a second.
@@ -18,8 +19,6 @@ _SLICE = 10_000_000
 _BATCH = 400_000
 #: See `Goal`. The first is per measure, and the second per tuple requested.
 _RIVALS, _BROWSING, _VISITS_PER_TUPLE = 0.5, 10.0, 8.0
-#: How many neighbours each tuple gets.
-_SWAPS = 3
 
 
 class MedianPricer(Pricer):
@@ -28,7 +27,6 @@ class MedianPricer(Pricer):
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
         self._points, self._order = _simplest_form(prepared.points, prepared.metric.order)
-        self._columns = np.array(prepared.points.T, order="C")
         self._weights = np.array(prepared.weights)
         self._salts = np.random.default_rng(0).integers(2**62, size=len(self._points))
 
@@ -57,19 +55,11 @@ class MedianPricer(Pricer):
             tree = make_room(tree)
 
     def neighbours(self, potentials: Floats, tuples: Tuples) -> Tuples:
-        prepared, size = self.prepared, len(self._weights)
-        swapped = np.empty((len(tuples), min(_SWAPS, size), size), np.int32)
-        cheapest_swaps(
-            self._columns,
-            prepared.offsets,
-            self._weights,
-            prepared.metric.order,
-            np.array(potentials),
-            np.array(tuples, np.int32, order="C"),
-            prepared.centres(tuples),
-            swapped,
-        )
-        return swapped.reshape(-1, size)
+        return self._swaps.cheapest(potentials, tuples)
+
+    @cached_property
+    def _swaps(self) -> Swaps:
+        return Swaps(self.prepared)
 
     def _collect(
         self, tree: Tree, tuples: Tuples, values: Floats, potentials: Floats, request: Request
@@ -102,7 +92,7 @@ def _simplest_form(points: Floats, order: float) -> tuple[Floats, float]:
     """Return points and a norm with the same distances: ℓ1 if possible, as its search is finite."""
     if points.shape[1] == 2 and order == math.inf and not _huddled(points):
         return points @ np.array([[0.5, 0.5], [0.5, -0.5]]), 1.0
-    return np.array(points), 1.0 if points.shape[1] == 1 else order
+    return np.array(points, order="C"), 1.0 if points.shape[1] == 1 else order
 
 
 def _huddled(points: Floats) -> bool:
@@ -110,4 +100,4 @@ def _huddled(points: Floats) -> bool:
     ordered = points[np.argsort(points @ [1, math.sqrt(0.5)])]
     gaps = np.abs(np.diff(ordered, axis=0)).max(axis=1)
     close = (gaps > 0) & (gaps < 1e-4 * np.abs(ordered[1:]).max(axis=1))
-    return 4 * np.count_nonzero(close) > np.count_nonzero(gaps)
+    return bool(4 * np.count_nonzero(close) > np.count_nonzero(gaps))

@@ -90,7 +90,7 @@ def check_pricing(prepared, seed):
     layout=st.sampled_from(LAYOUTS),
     seed=st.integers(0, 10_000),
     metric=st.sampled_from(NORMS),
-    dimension=st.sampled_from([1, 2, 2, 3, 3, 4, 8]),
+    dimension=st.sampled_from([1, 2, 2, 3, 3, 4, 7]),
     sizes=st.sampled_from([(4,), (9, 7), (6, 5, 7), (5, 4, 5, 4), (3, 1, 3, 4, 3), (2,) * 8]),
 )
 def test_bound_and_tuples_keep_their_promises(layout, seed, metric, dimension, sizes):
