@@ -24,6 +24,8 @@ for name, diagram in zip("abc", diagrams, strict=True):
     for index, site in enumerate(diagram.sites):
         axes[name].annotate(str(index), site, (3, 2), textcoords="offset points")
 gb.plot(overlay, ax=axes["*"], bounds=bounds)
+for dots in axes["*"].collections[1:]:  # the labels need the room
+    dots.remove()
 for cell, shape in zip(overlay.cells, overlay.polygons(bounds), strict=True):
     if not shape.is_empty:
         middle = shapely.maximum_inscribed_circle(shape).coords[0]

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -144,8 +143,8 @@ def split(
         stack += [(cell.meet([half]), signs) for half in (knife, tuple(-value for value in knife))]
 
 
-def box(low: Sequence[Fraction], high: Sequence[Fraction]) -> Polyhedron:
+def box(low: Objects, high: Objects) -> Polyhedron:
     """Return a box as a polyhedron."""
     axes = np.eye(len(low), dtype=int).astype(object)
-    rows = [*np.column_stack([-np.array(low), axes]), *np.column_stack([high, -axes])]
+    rows = [*np.column_stack([np.negative(low), axes]), *np.column_stack([high, -axes])]
     return Polyhedron.cut_out(map(whole_row, rows), len(low))

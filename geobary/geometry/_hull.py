@@ -239,6 +239,6 @@ def _settle(sites: Floats, weights: Floats, guess: _Guess, precision: Precision)
         unsure = np.setdiff1d(pairs[touched], lost)
         alive, doubtful = np.setdiff1d(alive, lost), np.setdiff1d(doubtful, lost)
         pairs = pairs[~touched]
-    real = ~np.isin(pairs, doubtful).all(axis=1)
+    real = ~(np.isin(pairs[:, 0], doubtful) & np.isin(pairs[:, 1], doubtful))
     real[sources[cells.facets(precision)]] = True
     return pairs[real]

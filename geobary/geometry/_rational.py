@@ -87,9 +87,8 @@ def to_sympy(values: Objects) -> Objects:
     """Return a read-only array of `sympy.Rational`, which is what users get."""
     from sympy import Rational
 
-    exact = np.empty(values.shape, object)
-    exact.flat = [Rational(value.numerator, value.denominator) for value in values.flat]
-    return frozen(exact)
+    exact = [Rational(value.numerator, value.denominator) for value in values.ravel().tolist()]
+    return frozen(np.array(exact, object).reshape(values.shape))
 
 
 def power_rows(sites: Objects, weights: Objects) -> list[Row]:

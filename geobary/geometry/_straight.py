@@ -118,10 +118,10 @@ class Cones:
             high=np.where(order < turns[:, None], lost.high[places], parts.high),
         )
         parts = parts.take(self._are_solid(parts, precision))
-        return _Slabs(*map(np.concatenate, zip(slabs.take(~hit), parts, strict=True)))
+        return _Slabs._make(map(np.concatenate, zip(slabs.take(~hit), parts, strict=True)))
 
     def _are_solid(self, slabs: _Slabs, precision: Precision) -> np.ndarray:
-        solid = (slabs.low < slabs.high).all(axis=1)
+        solid = (slabs.high - slabs.low).min(axis=1) > 0
         if solid.any():
             solid[solid] = self._polyhedra(slabs.take(solid)).interiors(precision)
         return solid

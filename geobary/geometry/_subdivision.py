@@ -106,8 +106,8 @@ def _thin_out(
     kept = gaps < np.minimum(fall, 2 * radius)
     kept &= (radius > rounding)[groups // level.counts.shape[1]]
     kept[owners] = True
-    counts = np.add.reduceat(kept, starts, dtype=np.intp).reshape(level.counts.shape)
-    return level._replace(sites=level.sites[kept], counts=counts), least.reshape(counts.shape)
+    left = np.add.reduceat(kept, starts, dtype=np.intp).reshape(level.counts.shape)
+    return level._replace(sites=level.sites[kept], counts=left), least.reshape(left.shape)
 
 
 def _halve(level: _Level) -> _Level:
@@ -126,6 +126,7 @@ def _all_tuples(level: _Level) -> Ints:
     boxes, codes = np.repeat(np.arange(len(counts)), products), ranges(0 * products, products)
     tuples = np.empty((len(codes), counts.shape[1]), np.int32)
     for column in range(counts.shape[1]):
-        codes, places = np.divmod(codes, counts[boxes, column])
+        sizes = counts[boxes, column]
+        codes, places = codes // sizes, codes % sizes
         tuples[:, column] = level.sites[starts[boxes, column] + places]
     return tuples

@@ -45,7 +45,7 @@ def arrangement_tuples(layers: Sequence[tuple[Objects, Objects]], budget: Budget
 
 
 def _binary(values: Floats) -> Objects:
-    return np.frompyfunc(Fraction, 1, 1)(values)
+    return np.vectorize(Fraction, otypes=[object])(values)
 
 
 class ArrangementPricer(CellPricer):

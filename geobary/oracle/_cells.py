@@ -93,7 +93,7 @@ class CellPricer(Pricer):
             kept = np.flatnonzero(values.max() - values <= weight * widest)
             middle = np.quantile(values[kept], 0.5, method="lower")
             layer = prepared.points[own][kept], (values[kept] - middle) / weight
-            layers.append((own.start + kept, layer, middle))
+            layers.append((own.start + kept, layer, float(middle)))
         return layers
 
 

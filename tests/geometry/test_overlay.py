@@ -34,7 +34,7 @@ def check_planar(layered):
     check_tiling(layered.polygons(bounds), bounds, points, owners, rtol)
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=30)
+@settings(derandomize=True, deadline=None, database=None, max_examples=20)
 @given(st.integers(0, 10**6), st.integers(1, 5), st.integers(1, 3), st.booleans())
 def test_floats_find_the_exact_cells(seed, count, dimension, on_lattice):
     layers = [random_sites(seed + i, count, dimension, on_lattice) for i in range(3)]

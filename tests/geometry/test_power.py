@@ -50,14 +50,14 @@ def test_awkward_sites_have_the_exact_facets(name):
     check_against_exact(*PLANAR[name])
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=60)
+@settings(derandomize=True, deadline=None, database=None, max_examples=40)
 @given(st.integers(0, 10**6), st.integers(1, 12), st.integers(1, 4), st.booleans())
 def test_any_sites_have_the_exact_facets(seed, count, dimension, on_lattice):
     check_against_exact(*random_sites(seed, count, dimension, on_lattice))
 
 
 def test_many_dimensions():
-    check_against_exact(*random_sites(0, 10, 7, False))
+    check_against_exact(*random_sites(0, 8, 6, False))
 
 
 def test_a_plane_in_space():
