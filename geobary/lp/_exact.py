@@ -27,14 +27,14 @@ _SMALL = 40
 def exact_finish(run: Run, result: Result) -> Result | None:
     """Return the exact optimum, or None if time runs out. The run's floats are only hints."""
     try:
-        basis = _optimal_basis(_first_master(run))
+        basis = _optimal_basis(run, _first_master(run))
     except OutOfTime:
         run.stop(f"the time limit of {run.options.seconds:g} s was reached")
         return None
     return with_exact(result, basis, time.monotonic() - run.began)
 
 
-def _optimal_basis(master: ExactMaster) -> Basis:
+def _optimal_basis(run: Run, master: ExactMaster) -> Basis:
     """Each round adds a new tuple to the pool, so the rounds end."""
     oracle = _Smoothed(master.basis.pool)
     for turn in itertools.count():
@@ -47,6 +47,9 @@ def _optimal_basis(master: ExactMaster) -> Basis:
             if not len(violated):
                 break
             master.add(violated)
+        # The float vertex is often enough, and a pool full of ties would slow the first solve.
+        if turn == 0:
+            master.add(_own_tuples(run, basis.pool.problem, _best_of_pool(run)))
         if turn == 1:
             master.add(_nearly_tight(master.basis))
     return basis
@@ -104,8 +107,13 @@ def _first_master(run: Run) -> ExactMaster:
     if run.prepared.dimension == 1:
         rows = np.delete(np.arange(len(problem.points)), problem.offsets[1:-1])
         master.start_from(np.arange(len(steps)), rows)
-    master.add(_own_tuples(run, problem, np.concatenate([run.tuples, run.pool])))
+    master.add(_own_tuples(run, problem, run.tuples))
     return master
+
+
+def _best_of_pool(run: Run) -> Tuples:
+    order = np.argsort(run.prepared.reduced_costs(run.pool, run.potentials))
+    return run.pool[order[: 5 * len(run.potentials)]]
 
 
 def _own_tuples(run: Run, problem: IntegerProblem, tuples: Tuples) -> Tuples:
