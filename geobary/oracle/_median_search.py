@@ -16,7 +16,7 @@ from ._median_tree import BEST, FLOOR, FOUND, LOSS, Goal, Tree, grow, make_room,
 #: Coordinates to visit between two looks at the clock, at worst: a fraction of a second.
 _SLICE = 10_000_000
 #: Found tuples are priced once they have this many indices in all.
-_BATCH = 400_000
+_BATCH = 200_000
 #: See `Goal`. The first is per measure, and the second per tuple requested.
 _RIVALS, _BROWSING, _VISITS_PER_TUPLE = 0.5, 10.0, 8.0
 
