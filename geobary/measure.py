@@ -123,6 +123,11 @@ def given_masses(measure: Measure) -> Objects:
     return measure._masses.given.fractions
 
 
+def beyond_floats(measure: Measure) -> bool:
+    """Whether atoms that are equal as floats may still differ."""
+    return measure._points.beyond_floats
+
+
 def point_residuals(measure: Measure) -> Floats:
     """The exact atoms minus `measure.points`."""
     return measure._points.residuals.reshape(len(measure), -1)

@@ -1,5 +1,6 @@
 """A problem in the units that solvers work in, and the way back to the user's."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -8,13 +9,13 @@ import numpy as np
 
 from .arrays import EPSILON, Floats, Ints, Tuples, distinct_rows
 from .couplings import share_out
-from .measure import point_residuals
+from .measure import beyond_floats, point_residuals
 from .problem import Problem, check_problem, metric_of
 
 #: Tuples are gathered this many coordinates at a time.
 _BLOCK = 1_000_000
 #: Beyond this ratio of position to size, the gap between a float and its decimal matters.
-_FAR = 1e4
+_FAR = 300
 
 
 class Prepared:
@@ -70,11 +71,14 @@ class Prepared:
             for m, u, shift in zip(measures, used, shifts, strict=True)
         )
         # Shifts with few bits are subtracted without rounding, so lattices keep their ties.
-        grain = max(_power_of_two(reach) * 2.0**-20, np.spacing(np.abs(everything).max()))
+        grain = max(_power_of_two(reach) * 2.0**-10, np.spacing(np.abs(everything).max()))
         origin, shifts = np.round(origin / grain) * grain, np.round(shifts / grain) * grain
         local = [m.points - (origin + shift) for m, shift in zip(measures, shifts, strict=True)]
-        if np.abs(everything).max() > _FAR * reach:
+        self._moves, self._magnitude = origin + shifts, float(np.abs(everything).max())
+        if self._magnitude > _FAR * reach:
             local = [part + point_residuals(m) for part, m in zip(local, measures, strict=True)]
+            self._magnitude = max(np.abs(p[u]).max() for p, u in zip(local, used, strict=True))
+        self._magnitude, self._local = max(self._magnitude, reach), local
         return shifts, local
 
     def _merge(self, local: list[Floats], keep_massless: bool) -> None:
@@ -158,6 +162,32 @@ class Prepared:
             parts[i] = np.where(self.rows[i] >= 0, values[self.rows[i]], safe)
         return tuple(parts)
 
+    def for_exact_atoms(self, potentials: Sequence[Floats], cost: float) -> tuple[Floats, ...]:
+        """Lower the user's potentials so that they hold for the atoms as given, not as rounded.
+
+        Moving each atom by at most δ lowers a median's tuple cost C by at most δ. A barycenter's
+        falls by at most 2δ√C ≤ δ (C / ℓ + ℓ), for any length ℓ.
+        """
+        length = cost ** (1 / self.metric.degree)
+        error = EPSILON * self._magnitude
+        if error > 1e-11 * length > 0:  # the estimate would matter, so measure it
+            error = self._coordinate_error()
+        error *= self.problem.dimension ** (1 / self.metric.order)
+        factor, drop = 1.0, error
+        if self.metric.quadratic:
+            factor, drop = (max(0.0, 1 - error / length), error * length) if length else (0.0, 0.0)
+        pairs = zip(potentials, self.problem.weights, strict=True)
+        return tuple(factor * part - drop * weight for part, weight in pairs)
+
+    def _coordinate_error(self) -> float:
+        error = 0.0
+        for i, move, local in zip(self.active, self._moves, self._local, strict=True):
+            measure, used = self.problem.measures[i], self.rows[i] >= 0
+            terms = np.broadcast_arrays(measure.points, -move, -local, point_residuals(measure))
+            sums = map(math.fsum, np.stack(terms, axis=-1)[used].reshape(-1, 4).tolist())
+            error = max(error, *map(abs, sums))
+        return error
+
     def own_potentials(self, potentials: Sequence[Floats]) -> Floats:
         """Return the user's potentials in prepared units. Repeated atoms give their largest."""
         values = np.full(len(self.masses), -np.inf)
@@ -198,10 +228,8 @@ class Prepared:
         rows = indices[:, self.active] + starts
         atoms = np.concatenate([m.points for m in measures])
         found, costs = self._place(atoms, np.zeros_like(atoms), rows, points)
-        if (
-            np.abs(found).max() > _FAR * np.median(costs) ** (1 / self.metric.degree)
-            and costs.any()
-        ):
+        far = np.abs(found).max() > 30 * _FAR * np.median(costs) ** (1 / self.metric.degree)
+        if far and (costs.any() or any(map(beyond_floats, measures))):
             residuals = np.concatenate([point_residuals(m) for m in measures])
             found, costs = self._place(atoms, residuals, rows, points)
         return found, costs

@@ -97,6 +97,9 @@ def _as_array(values: Any) -> np.ndarray:
 class Numbers:
     """A private copy of an array of finite numbers. `what` names it in errors."""
 
+    #: Whether the numbers came in a form that can hold more digits than `floats`.
+    beyond_floats = False
+
     def __init__(self, values: Any, what: str) -> None:
         try:
             self.floats: Floats = frozen(self._read(_as_array(values)))
@@ -122,7 +125,7 @@ class Numbers:
             return np.array(shortest, dtype=np.float64, order="C")
         if kind in "iub" and np.abs(array.astype(np.float64)).max(initial=0) < 2**53:
             return np.array(array, dtype=np.float64, order="C")
-        self.fractions = _fractions(array)
+        self.fractions, self.beyond_floats = _fractions(array), True
         return np.array(self.fractions, dtype=np.float64, order="C")
 
     @cached_property
@@ -133,9 +136,12 @@ class Numbers:
     @cached_property
     def residuals(self) -> Floats:
         """The exact values minus `floats`, which matters for a small cloud far from zero."""
-        pairs = zip(self.fractions.flat, self.floats.flat, strict=True)
-        rests = [float(exact - Fraction(rounded)) for exact, rounded in pairs]
-        return np.reshape(rests, self.floats.shape)
+        rests = np.zeros(self.floats.shape)
+        whole = (self.floats % 1 == 0) & (np.abs(self.floats) < 2**53) & (not self.beyond_floats)
+        rounded = self.floats[~whole]
+        exact = self.fractions[~whole] if self.beyond_floats else _fractions(rounded)
+        rests[~whole] = [a - Fraction(b) for a, b in zip(exact, rounded.tolist(), strict=True)]
+        return rests
 
 
 def _fractions(array: np.ndarray) -> Objects:

@@ -31,6 +31,8 @@ def assemble(
     first, point_indices = distinct_rows(points[sources])
 
     parts = prepared.user_potentials(potentials)
+    if not prepared.own_cost:
+        parts = prepared.for_exact_atoms(parts, cost)
     lower = _value(prepared, parts)
     if lower > cost:  # by rounding alone; lowering potentials keeps them feasible
         parts = (parts[0] - (lower - cost), *parts[1:])

@@ -10,7 +10,7 @@ from ._dissection import PANEL, PARENT, PIVOTS, ROWS, SIZE, WORK, Fronts
 
 MAX_BYTES = 8 * 2**30
 #: From this many measures on, nearby tuples are multiplied as one dense block.
-DENSE_FROM = [20]
+_DENSE_FROM = 20
 _CHUNK = 64
 
 
@@ -31,7 +31,7 @@ class NormalMatrix:
 
     def factor(self, scales: Floats, diagonal: Floats, own: Floats) -> bool:
         """Factor A diag(scales) Aᵀ + diag(diagonal). Returns False if rounding prevents it."""
-        pool = (self._tuples, self._by_home, scales, self._tuples.shape[1] >= DENSE_FROM[0])
+        pool = (self._tuples, self._by_home, scales, self._tuples.shape[1] >= _DENSE_FROM)
         # A is rank deficient, and near the optimum so is its support: rounding needs some room.
         while self._damping < 1e-6:
             if _factor(

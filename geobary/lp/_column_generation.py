@@ -11,9 +11,9 @@ from ..prepared import Prepared
 from ..problem import Problem
 from ..result import Result
 from ._choice import checked_result, choose_pricer, keep_pool, method_name, start_run
-from ._cvxpy import new_master
 from ._greedy import greedy_coupling
 from ._options import Callback
+from ._rescaling import new_master
 from ._run import Run
 
 STRATEGIES = ("1-col", "n-col", "all-col")

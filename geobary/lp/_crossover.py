@@ -1,36 +1,45 @@
 """From an interior point near the optimal face to a vertex of that face.
 
 If the optimum is unique, the interior point's support is the vertex. If not, slightly perturbed
-costs make it unique. Both steps use the sparse Cholesky factor and need no simplex basis.
+costs make it unique. Both steps use the sparse Cholesky factor alone. Masses too small for an
+interior point to resolve are left to a few simplex pivots, which start from that support.
 """
 
 import numpy as np
 
 from ..arrays import Floats, Tuples
+from ..errors import SolverError
 from ..prepared import Prepared
 from ._interior import Iterate
 from ._pool import Pool, sums
 from ._run import Run
-from ._tuning import K
+from ._simplex import pivot_to_vertex
 
 
 def cross_over(run: Run, point: Iterate) -> bool:
     """Offer the run a vertex, and say whether that closed its gap."""
-    prepared = run.prepared
-    scale = max(float(point.costs @ point.masses), point.complementarity)
-    activity = _activity(point, scale)
-    # A loose point can't tell the face from the rest, and then every tuple takes part.
-    level = point.complementarity / scale
-    face = activity > min(1e-2, 1e-11 / level)
-    vertex = _vertex_on(prepared, point.pool.tuples[activity > 1], point.masses[activity > 1])
-    if vertex is not None and _closes_gap(run, vertex):
-        if K.verbose:
-            print("direct")
-        run.pool = point.pool.tuples[face]
+    prepared, tuples = run.prepared, point.pool.tuples
+    activity = _activity(point, max(float(point.costs @ point.masses), point.complementarity))
+    ranking = np.argsort(-activity, kind="stable")
+    support = ranking[: np.count_nonzero(activity > 1)]
+    run.pool = tuples[ranking[: len(support) + 4 * point.pool.atoms]]
+    if _closes_gap(run, _vertex_on(prepared, tuples[support], point.masses[support])):
         return True
-    if _perturbed_vertex(run, point, face):
-        run.pool = point.pool.tuples[face]
+    face = ranking[: len(support) + point.pool.atoms // 2]
+    support, masses = _perturbed_support(run, point, face)
+    if _closes_gap(run, _vertex_on(prepared, tuples[support], masses)):
         return True
+    support = support[point.slacks[support] < 3 * point.complementarity]
+    for count in sorted({min(len(tuples), len(run.pool)), len(tuples)}):
+        others = ranking[:count][~np.isin(ranking[:count], support)]
+        prices = point.slacks[others] / point.complementarity
+        try:
+            return _closes_gap(
+                run,
+                pivot_to_vertex(prepared, tuples[support], tuples[others], prices, run.remaining),
+            )
+        except SolverError:  # these tuples admit no feasible coupling
+            continue
     return False
 
 
@@ -39,44 +48,29 @@ def _activity(point: Iterate, scale: float) -> Floats:
     return (point.masses / point.shares * point.pool.atoms) / (point.slacks / scale)
 
 
-def _closes_gap(run: Run, vertex: tuple[Tuples, Floats]) -> bool:
-    run.offer_coupling(*vertex, vertex=True)
-    return run.converged and run.at_vertex
+def _closes_gap(run: Run, vertex: tuple[Tuples, Floats] | None) -> bool:
+    if vertex is not None:
+        run.offer_coupling(*vertex, vertex=True)
+    return run.solved
 
 
-def _perturbed_vertex(run: Run, point: Iterate, face: np.ndarray) -> bool:
-    """Minimise the slacks plus noise over the face, and try the support as it becomes clear."""
+def _perturbed_support(run: Run, point: Iterate, face: np.ndarray) -> tuple[np.ndarray, Floats]:
+    """Minimise the slacks plus noise over the face. Return the support, heaviest first."""
     prepared = run.prepared
-    if not face.any():
-        return False
     pool = Pool(prepared, point.pool.tuples[face])
-    shares, masses, slacks = (
-        v[face][pool.order] for v in (point.shares, point.masses, point.slacks)
-    )
-    noise = 0.3 * max(point.complementarity, 0.1 * run.tolerance)
-    costs = slacks / noise + 1 + np.random.default_rng(0).random(len(slacks))
+    face = face[pool.order]
+    shares, prices = point.shares[face], point.slacks[face] / (0.3 * point.complementarity)
+    # Tuples far off the face are there only for feasibility: their order matters, not their price.
+    costs = np.minimum(prices, 10 * np.log1p(prices)) + 1
+    costs += np.random.default_rng(0).random(len(face))
+    masses = np.maximum(point.masses[face], 0.3 * shares / shares.sum() / costs)
     inner = Iterate(pool, costs, shares, masses, costs, np.zeros(pool.atoms))
-    stiffness = prepared.masses / prepared.weights[prepared.owner]
-    for goal in 10.0 ** -np.arange(2, 13, 2):
-        if run.halted or not inner.descend(
-            prepared.masses, K.cw * goal**0.5 * stiffness, goal, run.deadline
-        ):
-            break
-        support = _activity(inner, 1.0) > 1
-        if K.verbose:
-            print(
-                "perturbed",
-                K.its,
-                len(costs),
-                support.sum(),
-                pool.atoms,
-                inner.complementarity,
-                np.abs(pool.marginals(inner.masses) - prepared.masses).sum(),
-            )
-        vertex = _vertex_on(prepared, pool.tuples[support], inner.masses[support])
-        if vertex is not None and _closes_gap(run, vertex):
-            return True
-    return False
+    stiffness = 1e-9 * prepared.masses / prepared.weights[prepared.owner]
+    inner.descend(prepared.masses, stiffness, 1e-7, run.deadline)
+    activity = _activity(inner, 1.0)
+    most = min(np.count_nonzero(activity > 1), pool.atoms - len(prepared.weights) + 1)
+    support = np.argsort(-activity, kind="stable")[:most]
+    return face[support], inner.masses[support]
 
 
 def _vertex_on(prepared: Prepared, tuples: Tuples, masses: Floats) -> tuple[Tuples, Floats] | None:

@@ -6,11 +6,11 @@ from ..oracle._program import ProgramPricer
 from ..problem import Problem
 from ..result import Result
 from ._choice import checked_result, choose_pricer, ensure_bound, keep_pool, method_name, start_run
-from ._cvxpy import new_master
 from ._default import solve_with
 from ._options import Callback
 from ._own_cost import OfTuple, prepare
 from ._own_oracle import OwnPricer
+from ._rescaling import new_master
 from ._stabilised import stabilised_cutting_planes
 
 

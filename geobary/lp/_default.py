@@ -1,11 +1,11 @@
 """The default path: which algorithm suits a problem, and the order of the two masters."""
 
+from ..errors import SolverError
 from ..oracle._base import Pricer
 from ..prepared import Prepared
 from ._closed_forms import solve_on_line, solve_pair
 from ._high_dimension import prefers_tuple_search, solve_by_tuple_search
 from ._run import Run
-from ._simplex import SimplexMaster
 from ._stabilised import stabilised_cutting_planes
 from ._transport import MAX_PAIRS
 
@@ -36,9 +36,14 @@ def finish_by_simplex(run: Run, pricer: Pricer) -> None:
     """Go on from `run.pool` on the simplex master, unless the run is over."""
     if not run.solved and not run.halted:
         run.method += ", finished by simplex"
-        master = SimplexMaster(run.prepared, 1e-3 * run.upper, run.potentials)
+        from ._rescaling import new_master
+
+        master = new_master(run)
         master.add(run.pool)
-        stabilised_cutting_planes(run, pricer, master)
+        try:
+            stabilised_cutting_planes(run, pricer, master)
+        except SolverError:  # the master is feasible and bounded, so only rounding can fail it
+            run.stop()
 
 
 def solve_automatically(run: Run) -> None:

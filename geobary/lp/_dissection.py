@@ -13,7 +13,7 @@ from ..arrays import Floats, Tuples
 from ..compiled import compiled
 
 #: A node with fewer pivots joins its parent: dense arithmetic is cheaper than its bookkeeping.
-MIN_PIVOTS = [20]
+_MIN_PIVOTS = 20
 
 # The columns of `Fronts.table`.
 PIVOTS, SIZE, ROWS, PANEL, WORK, PARENT = range(6)
@@ -59,7 +59,7 @@ def leaves_of(places: Floats, depth: int) -> Tuples:
 
 def dissect(tuples: Tuples, leaves: Tuples, depth: int, atoms: int) -> Fronts:
     """Lay out the fronts for tuples that are sorted by leaf."""
-    front_of, parents, pivot_fronts = _amalgamate(tuples, leaves, depth, atoms, MIN_PIVOTS[0])
+    front_of, parents, pivot_fronts = _amalgamate(tuples, leaves, depth, atoms)
     order = np.argsort(pivot_fronts, kind="stable").astype(np.int32)
     table = np.zeros((len(parents) + 1, 6), np.int64)
     table[:-1, PARENT] = parents
@@ -71,7 +71,7 @@ def dissect(tuples: Tuples, leaves: Tuples, depth: int, atoms: int) -> Fronts:
 
 @compiled
 def _amalgamate(
-    tuples: Tuples, leaves: Tuples, depth: int, atoms: int, fewest: int
+    tuples: Tuples, leaves: Tuples, depth: int, atoms: int
 ) -> tuple[Tuples, Tuples, Tuples]:
     """Return the front of each node, the parent of each front, and the front of each atom."""
     first, last = np.ones(atoms, np.int32), np.ones(atoms, np.int32)
@@ -89,7 +89,7 @@ def _amalgamate(
     for leaf in range(1 << depth, 2 << depth):  # in postorder
         node = leaf
         while True:
-            if pivots[node] >= fewest or node == 1:
+            if pivots[node] >= _MIN_PIVOTS or node == 1:
                 front_of[node] = count
                 count += 1
             else:

@@ -22,9 +22,10 @@ from ..oracle._limits import check_size
 from ..problem import Problem
 from ..result import Result
 from ._choice import checked_result, choose_pricer, ensure_bound, keep_pool, method_name, start_run
-from ._cvxpy import heaviest_rows, new_master
+from ._cvxpy import heaviest_rows
 from ._options import Callback
 from ._own_cost import OfTuple, prepare
+from ._rescaling import new_master
 from ._run import Run
 from ._simplex import Master, MasterSolution, TupleSet
 

@@ -15,7 +15,11 @@ import numpy as np
 from ..arrays import Floats
 from ..compiled import vectorised
 from ._pool import Pool, sums
-from ._tuning import K
+
+_MAX_STEPS = 30
+_CORRECTORS = 3
+#: How much of the way to the boundary a step may go.
+_REACH = 0.975
 
 
 class Direction(NamedTuple):
@@ -44,20 +48,22 @@ class Iterate:
         """x·s: the duality gap on the pool, once both sides are feasible."""
         return float(self.masses @ self.slacks)
 
-    def descend(self, wanted: Floats, stiffness: Floats, goal: float, deadline: float) -> bool:
-        """Step until x·s < goal. `wanted` is b and `stiffness` is W. Returns False on failure."""
+    def descend(
+        self, wanted: Floats, stiffness: Floats, goal: float, deadline: float, leeway: float = 1.0
+    ) -> bool:
+        """Step until x·s < goal and under `leeway` of the mass is misplaced.
+
+        `wanted` is b, `stiffness` is W, and the centre is the start. Returns False on a breakdown.
+        """
         centre, total = self.potentials, self.shares.sum()
         violation = self.costs - sums(self.pool.tuples, centre) - self.slacks
         infeasibility = 1.0
-        for _ in range(30):
+        for count in range(_MAX_STEPS):
             if not self.pool.factor(self.masses / self.slacks, stiffness):
                 return False
-            K.its += 1
-            K.cols += len(self.masses)
-            unmet = (
-                wanted - self.pool.marginals(self.masses) - stiffness * (self.potentials - centre)
-            )
-            step = self._direction(unmet, violation, K.tgt * goal / total, total)
+            unmet = wanted - self.pool.marginals(self.masses)
+            unmet -= stiffness * (self.potentials - centre)
+            step = self._direction(unmet, violation, 0.3 * goal / total, total)
             if not math.isfinite(step.potentials.sum()):
                 return False
             self.masses = self.masses + step.primal_step * step.masses
@@ -65,9 +71,9 @@ class Iterate:
             self.potentials = self.potentials + step.dual_step * step.potentials
             violation *= 1 - step.dual_step
             infeasibility *= 1 - min(step.primal_step, step.dual_step)
-            if self.complementarity < goal and infeasibility < K.resid:
-                break
-            if time.monotonic() > deadline:
+            misplaced = (1 - step.primal_step) * np.abs(unmet).sum() / wanted.sum()
+            feasible = infeasibility < 0.27 and (misplaced < leeway or count > 5)
+            if (feasible and self.complementarity < goal) or time.monotonic() > deadline:
                 break
         return True
 
@@ -75,32 +81,30 @@ class Iterate:
         """Mehrotra's predictor and corrector, then Gondzio's centrality correctors."""
         products = self.masses * self.slacks
         step = self._newton(unmet, violation, -products)
-        now = products.sum() / total
-        reached = _reached(self.masses, self.slacks, *step[::2], step.primal_step) / total
+        now, reached = products.sum() / total, _reached(self.masses, self.slacks, step) / total
         targets = min(now, max(now * (reached / now) ** 3, floor)) * self.shares
-        second_order = (step.primal_step * step.dual_step) ** K.sec
-        change = targets - products - second_order * step.masses * step.slacks
+        # After a short predictor, its second-order term would overshoot.
+        belief = (step.primal_step * step.dual_step) ** 0.4
+        change = targets - products - belief * step.masses * step.slacks
         step = self._newton(unmet, violation, change)
-        for _ in range(int(K.gond)):
-            if min(step.primal_step, step.dual_step) > K.enough:
+        for _ in range(_CORRECTORS):
+            if min(step.primal_step, step.dual_step) > 0.88:
                 break
-            change += _recentring(self.masses, self.slacks, targets, *step[::2], step.primal_step)
-            corrected = self._newton(unmet, violation, change)
-            if sum(corrected[3:]) < K.gain * sum(step[3:]):
+            _recentre(self.masses, self.slacks, step, targets, change)
+            better = self._newton(unmet, violation, change)
+            if better.primal_step + better.dual_step < 1.02 * (step.primal_step + step.dual_step):
                 break
-            step = corrected
+            step = better
         return step
 
     def _newton(self, unmet: Floats, violation: Floats, change: Floats) -> Direction:
         """Solve for the step that meets the constraints and changes x s by `change`."""
-        K.sols += len(change)
-        pushes = _pushes(self.masses, self.slacks, violation, change)
-        potentials = self.pool.normal.solve(unmet + self.pool.marginals(pushes))
+        masses = _pushes(self.masses, self.slacks, violation, change)
+        potentials = self.pool.normal.solve(unmet + self.pool.marginals(masses))
         slacks = sums(self.pool.tuples, potentials)
-        primal, dual = _complete(self.masses, self.slacks, violation, change, pushes, slacks)
-        frac = K.frac
+        falls = _complete(self.masses, self.slacks, violation, change, masses, slacks)
         return Direction(
-            pushes, potentials, slacks, frac / max(primal, frac), frac / max(dual, frac)
+            masses, potentials, slacks, *(_REACH / max(fall, _REACH) for fall in falls)
         )
 
 
@@ -130,9 +134,9 @@ def _complete(
 
 
 @vectorised
-def _reached(
-    masses: Floats, slacks: Floats, dx: Floats, ds: Floats, dual: float, primal: float
-) -> float:
+def _reached(masses: Floats, slacks: Floats, step: Direction) -> float:
+    """Return x·s after the step."""
+    dx, _, ds, primal, dual = step
     total = 0.0
     for t in range(len(masses)):
         total += (masses[t] + primal * dx[t]) * (slacks[t] + dual * ds[t])
@@ -140,20 +144,13 @@ def _reached(
 
 
 @vectorised
-def _recentring(
-    masses: Floats,
-    slacks: Floats,
-    targets: Floats,
-    dx: Floats,
-    ds: Floats,
-    dual: float,
-    primal: float,
-) -> Floats:
-    """Return what pulls each x s back to within a factor 10 of its target after a longer step."""
-    pulls = np.empty(len(masses))
+def _recentre(
+    masses: Floats, slacks: Floats, step: Direction, targets: Floats, change: Floats
+) -> None:
+    """Add to `change` what keeps each x s within a factor 10 of its target on a longer step."""
+    dx, _, ds, primal, dual = step
     primal, dual = min(1.0, primal + 0.3), min(1.0, dual + 0.3)
     for t in range(len(masses)):
         product = (masses[t] + primal * dx[t]) * (slacks[t] + dual * ds[t])
         inside = min(max(product, 0.1 * targets[t]), 10 * targets[t])
-        pulls[t] = max(inside - product, -10 * targets[t])
-    return pulls
+        change[t] += max(inside - product, -10 * targets[t])

@@ -1,7 +1,7 @@
 """Cutting planes on a proximal interior-point master.
 
 The master is solved loosely and near the last potentials. Its potentials are then central, which
-keeps the number of rounds low. Convergence is not proven, so the loop reports a stall.
+keeps the number of rounds low. Convergence is not proven, so the loop gives up on a stall.
 """
 
 import math
@@ -9,165 +9,188 @@ import math
 import numpy as np
 
 from ..arrays import Floats, Tuples
+from ..errors import TooLargeError
 from ..oracle._base import Pricer, Pricing, Request
 from ._crossover import cross_over
+from ._feasible import monotone_coupling, sorted_rows
 from ._interior import Iterate
 from ._pool import Pool, minima, spread, sums, unseen
 from ._run import Run
-from ._start import starting_potentials, starting_tuples
-from ._tuning import K
+from ._start import gaussian_start
+from ._steering import Outcome, Steering
 
 #: The loop has stalled if its gap has not fallen by a tenth in this many rounds.
 _PATIENCE = 40
+#: A tuple's share of the central path is this power of the mass of its lightest atom.
+_SHARE_POWER = 0.87
+#: Per atom: the tuples asked of the oracle, and the pool's heaviest whose neighbours are tried.
+_FOUND, _HEAVY = 1.6, 0.3
+#: New tuples are of use up to this multiple of the slack of a tuple in the optimal support.
+_CUTOFF = 7.0
+#: Potentials are lowered by this multiple of what the new tuples violate.
+_LIFT = 1.4
+#: How much of a tuple's past mass still counts, one round later, toward keeping it.
+_MEMORY = 0.3
 
 
 class ProximalLoop:
     """The state of the loop between rounds."""
 
     def __init__(self, run: Run, pricer: Pricer) -> None:
-        self.run, self.pricer, self.prepared = run, pricer, run.prepared
-        prepared = run.prepared
-        self.atoms = len(prepared.masses)
-        self.weights = prepared.weights[prepared.owner]
-        self.shares = (prepared.masses * (self.atoms / len(prepared.weights))) ** K.wpow
-        self.salts = np.random.default_rng(0).integers(1, 2**63, self.atoms)
+        self.run, self.pricer = run, pricer
+        self.prepared = prepared = run.prepared
+        self._atoms = len(prepared.masses)
+        self._weights = prepared.weights[prepared.owner]
+        self._shares = (prepared.masses * (self._atoms / len(prepared.weights))) ** _SHARE_POWER
+        self._order = sorted_rows(prepared)
+        self._salts = np.random.default_rng(0).integers(1, 2**63, self._atoms)
 
-        potentials = starting_potentials(prepared)
+        potentials, tuples = gaussian_start(prepared)
+        if run.lower > potentials @ prepared.masses:
+            potentials = run.potentials
         found = self._price(potentials, math.inf, 0.1 * run.upper, prove=False).tuples
-        tuples = np.concatenate([found, starting_tuples(prepared, potentials)])
+        tuples = np.concatenate([found, tuples])
         tuples = np.concatenate([tuples, pricer.neighbours(potentials, tuples)])
         if run.options.init is not None:
             tuples = np.concatenate([tuples, run.tuples])
-        pool = Pool(prepared, tuples[unseen(tuples[:0], tuples, self.salts)])
-        costs, shares = pricer.costs(pool.tuples), minima(pool.tuples, self.shares)
-        masses = shares / shares.sum()
+        pool = Pool(prepared, tuples[unseen(tuples[:0], tuples, self._salts)])
+        costs, shares = pricer.costs(pool.tuples), minima(pool.tuples, self._shares)
         slacks = np.maximum(costs - sums(pool.tuples, potentials), 0)
-        #: The size of a typical reduced cost at the start, which sets the scale of the rest.
-        self.unit = float(slacks @ masses) or run.upper
-        self.iterate = Iterate(pool, costs, shares, masses, slacks + self.unit, potentials)
-        self.usage = np.zeros(len(costs))
-        self.goal, self.trust = K.tol0 * self.unit, K.tau0
-        self.best_estimate = -math.inf
+        # A few very dear tuples, through a far atom, must not set the scale or take much mass.
+        unit = min(float(slacks @ shares / shares.sum()) or math.inf, run.upper)
+        masses = shares / shares.sum() * np.minimum(1, 10 * unit / (slacks + unit))
+        self.iterate = Iterate(pool, costs, shares, masses, slacks + unit, potentials)
+        self._steering = Steering(unit)
+        self._usage: Floats = np.zeros(len(costs))
 
     def solve(self) -> None:
-        """Run rounds until the run is finished or the loop stalls."""
-        mark, marked, failures = math.inf, 0, 0
-        try:
-            while not self.run.halted and len(self.run.history) - marked < _PATIENCE:
+        """Run rounds until the run is solved or stopped, or the loop stalls."""
+        run, mark, idle, crossovers = self.run, math.inf, 0, 0
+        while not run.halted and idle < _PATIENCE and crossovers < 3:
+            try:
                 gap = self._round()
-                if gap is None:
+            except TooLargeError as error:
+                if not run.history:
+                    raise
+                run.stop(str(error))
+                break
+            if gap is None:
+                break
+            mark, idle = (gap, 0) if gap < 0.9 * mark else (mark, idle + 1)
+            if gap == 0 or run.converged:
+                crossovers += 1
+                if cross_over(run, self.iterate):
                     return
-                if gap < 0.9 * mark:
-                    mark, marked = gap, len(self.run.history)
-                if gap <= 0 or self.run.converged:
-                    if cross_over(self.run, self.iterate) or (failures := failures + 1) > 2:
-                        return
-        finally:
-            self._hand_over()
-
-    def _hand_over(self) -> None:
-        """Leave the run with the most promising tuples."""
-        if not len(self.run.pool):
-            order = np.argsort(self.iterate.slacks / self.iterate.masses, kind="stable")
-            self.run.pool = self.iterate.pool.tuples[order[: 5 * self.atoms]]
+        order = np.argsort(self.iterate.slacks / self.iterate.masses, kind="stable")
+        run.pool = self.iterate.pool.tuples[order[: 5 * self._atoms]]
 
     def _round(self) -> float | None:
-        """Solve the master, price and grow the pool. Return how far the gap is above its aim."""
-        run, point, wanted = self.run, self.iterate, self.prepared.masses
-        centre = point.potentials
-        stiffness = wanted / self.weights / (self.trust * self.unit)
-        if not point.descend(wanted, stiffness, self.goal, run.deadline):
+        """Solve the master, price, and renew the pool.
+
+        Returns the loop's own estimate of its gap, 0 if that is closed, or None on a breakdown.
+        """
+        run, point, steering = self.run, self.iterate, self._steering
+        wanted, centre, old_slacks = self.prepared.masses, point.potentials, point.slacks
+        steering.unit = min(steering.unit, run.upper)
+        stiffness = wanted / self._weights / (steering.trust * steering.unit)
+        leeway = 0.57 * (steering.goal / run.upper) ** 0.55
+        if not point.descend(wanted, stiffness, steering.goal, run.deadline, leeway):
             return None
         potentials, inner = point.potentials, point.complementarity
         marginals = point.pool.marginals(point.masses)
-        unmet = float(np.abs(wanted - marginals) @ self.weights)
-        estimate = abs(float(point.costs @ point.masses + potentials @ (wanted - marginals)))
-        aim = 0.5 * run.tolerance_at(min(estimate, run.upper))
+        unmet = float(np.abs(wanted - marginals) @ self._weights)
+        lagrangian = float(point.costs @ point.masses + potentials @ (wanted - marginals))
+        estimate = min(max(abs(lagrangian), inner), run.upper)
+        aim = 0.5 * run.tolerance_at(estimate)
         self._offer_rounding(marginals)
 
-        slack = inner * self.atoms / len(point.masses)
-        pricing = self._price(potentials, K.cut * slack, 0.1 * max(inner, aim), prove=inner < aim)
-        tuples, costs, reduced = self._new_tuples(pricing.tuples, K.cut * slack)
-        worst = -float(reduced.min(initial=0.0))
+        slack = inner * self._atoms / len(point.masses)
+        pricing = self._price(potentials, _CUTOFF * slack, 0.1 * max(inner, aim), prove=inner < aim)
         run.end_round(potentials, pricing.tuples)
-
-        lifts = spread(tuples, -reduced, self.weights)
-        violation = float(lifts @ wanted) ** (1 - K.mix) * worst**K.mix
-        value = float(potentials @ wanted) - worst
-        surprise = violation / (inner + stiffness @ (potentials - centre) ** 2)
-        if K.verbose:
-            print(
-                f"{len(run.history)} it{K.its} n{len(point.masses) / self.atoms:.1f} comp {inner / estimate:.1e} worst {worst / estimate:.1e} viol {violation / estimate:.1e} lb {1 - run.lower / estimate:.1e} ub {run.upper / estimate - 1:.1e} inf {unmet:.1e} tau {self.trust:.1e} sur {surprise:.1f} found {len(pricing.tuples) / self.atoms:.2f} new {len(tuples) / self.atoms:.2f} t {run.history[-1].seconds:.2f}"
-            )
-        # Trust the pool further only on a new best bound: otherwise the potentials can run away.
-        if surprise > K.sur_hi:
-            self.trust *= K.down
-        elif surprise < K.sur_lo and (value > self.best_estimate or not worst):
-            self.trust = min(1e9, self.trust * K.up)
-        self.best_estimate = max(self.best_estimate, value)
-        pace = K.shrink if violation > 0.05 * inner else K.fast
-        self.goal = min((inner + violation) / pace, estimate / 3, K.grow * self.goal)
-        self.goal = max(self.goal, K.inf * unmet * min(self.unit, 2 * estimate), 0.3 * aim)
-
-        gap = float(point.costs @ point.masses + potentials @ (wanted - marginals)) - run.lower
-        if max(gap, inner) <= aim and unmet < max(1e-6, run.options.tol):
-            self.goal = 0.1 * inner
+        if max(lagrangian - run.lower, inner) <= aim and unmet < max(1e-6, run.options.tol):
+            steering.goal = 0.1 * inner
             return 0.0
-        self._grow(tuples, costs, reduced, K.lift * lifts, slack)
+        if run.halted:
+            return None
+
+        tuples, costs, reduced = self._new_tuples(pricing.tuples, _CUTOFF * slack)
+        worst, move = -float(reduced.min(initial=0.0)), potentials - centre
+        violation = float(spread(tuples, -reduced, self._weights) @ wanted) ** 0.57 * worst**0.43
+        value, held = potentials @ wanted - violation, np.abs(stiffness * move) @ self._weights
+        outcome = Outcome(estimate, inner, violation, value, stiffness @ move**2, unmet, held)
+        share = steering.update(outcome, aim)
+        if share < 1:
+            point.potentials = centre + share * move
+            point.slacks = old_slacks + share * (point.slacks - old_slacks)
+        self._renew(tuples, costs, slack)
         return inner + worst + unmet * estimate
 
     def _price(self, potentials: Floats, cutoff: float, accuracy: float, prove: bool) -> Pricing:
-        request = Request(int(K.count * self.atoms), cutoff, accuracy, prove, self.run.deadline)
+        request = Request(int(_FOUND * self._atoms), cutoff, accuracy, prove, self.run.deadline)
         pricing = self.pricer.price(potentials, request)
         self.run.offer_potentials(potentials, pricing.bound)
         return pricing
 
     def _offer_rounding(self, marginals: Floats) -> None:
-        point = self.iterate
-        self.run.offer_coupling(point.pool.tuples, point.masses)
+        """Scale the iterate down to within the marginals, and fill the rest in sorted order."""
+        point, wanted = self.iterate, self.prepared.masses
+        masses = point.masses * minima(point.pool.tuples, wanted / np.maximum(marginals, wanted))
+        missing = np.maximum(wanted - point.pool.marginals(masses), 0)
+        extra, amounts = monotone_coupling(self.prepared, missing, self._order)
+        cost = float(point.costs @ masses + self.pricer.costs(extra) @ amounts)
+        if cost < self.run.upper:
+            coupling = np.concatenate([point.pool.tuples, extra]), np.concatenate([masses, amounts])
+            self.run.keep_coupling(*coupling, cost)
 
     def _new_tuples(self, found: Tuples, cutoff: float) -> tuple[Tuples, Floats, Floats]:
         """Return the found tuples and the neighbours that are new, with costs and reduced costs."""
         point = self.iterate
-        count = min(int(K.top * self.atoms), len(point.masses) - 1)
+        count = min(int(_HEAVY * self._atoms), len(point.masses) - 1)
         heavy = np.sort(np.argpartition(-point.masses / point.shares, count)[:count])
         seeds = np.concatenate([found, point.pool.tuples[heavy]])
         tuples = np.concatenate([found, self.pricer.neighbours(point.potentials, seeds)])
-        tuples = tuples[unseen(point.pool.tuples, tuples, self.salts)]
+        tuples = tuples[unseen(point.pool.tuples, tuples, self._salts)]
         costs = self.pricer.costs(tuples)
         reduced = costs - sums(tuples, point.potentials)
         useful = reduced < cutoff
         return tuples[useful], costs[useful], reduced[useful]
 
-    def _grow(
-        self, tuples: Tuples, costs: Floats, reduced: Floats, lifts: Floats, slack: float
-    ) -> None:
+    def _renew(self, tuples: Tuples, costs: Floats, slack: float) -> None:
         """Drop idle tuples, add new ones, and restart from a point near the central path."""
-        point = self.iterate
-        self.usage = np.maximum(K.memory * self.usage, point.masses / point.shares)
-        most = int((K.pool + K.poolk * len(self.prepared.weights)) * self.atoms)
-        kept: np.ndarray = np.arange(len(point.masses))
-        if len(kept) > most:
-            score = -self.usage if K.memory else point.slacks
-            kept = np.flatnonzero(score <= np.partition(score, most)[most])
-        if len(kept) == len(point.masses) and not len(tuples):
+        point, atoms = self.iterate, self._atoms
+        self._usage = usage = np.maximum(_MEMORY * self._usage, point.masses / point.shares)
+        if not len(tuples):
             return
-        old, shares = point.pool.tuples[kept], minima(tuples, self.shares)
+        idle = max(0, len(usage) - int(self._steering.room * atoms))
+        kept = np.flatnonzero(usage >= np.partition(usage, idle)[idle])
+        old, old_shares = point.pool.tuples.take(kept, axis=0), point.shares[kept]
+
         # Lowering potentials only where tuples are violated leaves the rest of the plan in place.
-        old_slacks = point.slacks[kept] + sums(old, lifts)
-        slacks = np.maximum(reduced + sums(tuples, lifts), K.news * slack)
-        level = point.masses[kept] @ old_slacks / point.shares[kept].sum()
+        reduced = costs - sums(tuples, point.potentials)
+        lifts = _LIFT * spread(tuples, -reduced, self._weights)
+        old_masses, old_slacks = point.masses[kept], point.slacks[kept] + sums(old, lifts)
+        level = old_masses @ old_slacks / old_shares.sum()
+        # A product x s far below its level is raised through x while that is small, else through s.
+        least = 0.115 * level * old_shares
         old_masses = np.maximum(
-            point.masses[kept], K.floor * level * point.shares[kept] / old_slacks
+            old_masses, np.minimum(least / old_slacks, 0.06 / atoms * old_shares)
         )
-        masses = shares * np.minimum(K.newx * level / slacks, 1 / self.atoms)
+        old_slacks = np.maximum(old_slacks, least / old_masses)
+        shares = minima(tuples, self._shares)
+        slacks = np.maximum(reduced + sums(tuples, lifts), 0.34 * slack)
+        masses = shares * np.minimum(2 * level / slacks, 0.55 / atoms)
+
         pool = Pool(self.prepared, np.concatenate([old, tuples]))
-        columns = [
-            (point.costs[kept], costs),
-            (point.shares[kept], shares),
-            (old_masses, masses),
-            (old_slacks, slacks),
-            (self.usage[kept], np.zeros(len(costs))),
-        ]
-        *merged, self.usage = (np.concatenate(pair)[pool.order] for pair in columns)
-        self.iterate = Iterate(pool, *merged, point.potentials - lifts)
+
+        def merged(before: Floats, added: Floats) -> Floats:
+            return np.concatenate([before, added])[pool.order]
+
+        self._usage = merged(usage[kept], np.zeros(len(costs)))
+        self.iterate = Iterate(
+            pool,
+            merged(point.costs[kept], costs),
+            merged(old_shares, shares),
+            merged(old_masses, masses),
+            merged(old_slacks, slacks),
+            point.potentials - lifts,
+        )

@@ -104,9 +104,13 @@ class Run:
         cost = float(self.prepared.costs(tuples) @ masses)
         as_good = cost <= max(self.lower + self.tolerance, self.upper + 1e-13 * abs(cost))
         if cost < self.upper or (vertex and as_good):
-            self.tuples, self.masses, self.upper = tuples, masses, cost
+            self.keep_coupling(tuples, masses, cost)
             self.at_vertex = vertex
         return cost
+
+    def keep_coupling(self, tuples: Tuples, masses: Floats, cost: float) -> None:
+        """Take a coupling that is known to be feasible, and to have this cost, as the best."""
+        self.tuples, self.masses, self.upper, self.at_vertex = tuples, masses, cost, False
 
     def offer_potentials(self, potentials: Floats, least: float) -> bool:
         """Take potentials with a proven bound on their least reduced cost. Say if they are best."""
@@ -143,6 +147,11 @@ class Run:
     def converged(self) -> bool:
         """Whether the bounds have met."""
         return self.upper - self.lower <= self.tolerance
+
+    @property
+    def solved(self) -> bool:
+        """Whether the bounds have met, at a vertex."""
+        return self.converged and self.at_vertex
 
     @property
     def remaining(self) -> float:
@@ -195,13 +204,10 @@ class Run:
                 exact = exact_finish(self, result)
                 if exact is not None:
                     return exact
-        # The two costs differ if the prepared floats could not hold the input's digits.
-        lost = abs(result.cost - self.prepared.user_cost(self.upper))
         proven = (
             self.upper - self.lower <= self.allowance(self.upper)
             and result.gap <= self.options.tol
-            and lost <= max(self.options.tol, 1e-13) * abs(result.cost)
-            and (abs(result.cost) > 1e-290 or not self.upper)
+            and (abs(result.cost) > 1e-290 or not self.upper)  # or else it has underflowed
         )
         if proven and not self.options.exact:
             return result

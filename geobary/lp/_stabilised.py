@@ -3,6 +3,7 @@
 import math
 
 from ..oracle._base import Pricer, Request
+from ._feasible import monotone_coupling
 from ._run import Run
 from ._simplex import Master
 
@@ -14,13 +15,14 @@ def stabilised_cutting_planes(run: Run, pricer: Pricer, master: Master) -> None:
     """Alternate between the master and the oracle until the run is finished."""
     prepared = run.prepared
     master.add(run.tuples)
-    while not (run.converged and run.at_vertex) and not run.halted:
+    master.add(monotone_coupling(prepared, prepared.masses)[0])  # feasible to the last digit
+    while not run.solved and not run.halted:
         solution = master.solve(run.remaining)
         if solution is None:
             run.stop("the solver reached the time limit")
             return
         run.offer_coupling(solution.tuples, solution.masses, vertex=True)
-        if run.converged and run.at_vertex:
+        if run.solved:
             return
         # A query that cuts nothing off still raises the bound, and the next one moves closer.
         for share in (_SMOOTHING, _SMOOTHING**3, 0.0) if math.isfinite(run.lower) else (0.0,):
@@ -30,7 +32,7 @@ def stabilised_cutting_planes(run: Run, pricer: Pricer, master: Master) -> None:
             run.offer_potentials(query, pricing.bound)
             run.end_round(query, pricing.tuples)
             reduced = prepared.reduced_costs(pricing.tuples, solution.potentials)
-            if (run.converged and run.at_vertex) or run.halted:
+            if run.solved or run.halted:
                 return
             if master.add(pricing.tuples[reduced < 0]):
                 break

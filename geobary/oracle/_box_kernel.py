@@ -10,7 +10,7 @@ candidates. Three facts remove the rest.
 - The mean of a box's tuples must be able to lie in the box.
 - f(y) − ‖y − centre‖² is concave, so the corners bound f from below.
 
-`axes` is a tuple of d zeros. Its length is part of its type, so the loops over axes unroll.
+Every comparison leaves room for rounding, in proportion to the numbers that it compares.
 """
 
 from typing import NamedTuple
@@ -18,18 +18,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import EPSILON, Floats, Tuples
-from ..compiled import compiled, inlined
+from ..compiled import fused, unmanaged
+from ._squared import Atoms
 
 #: A box with at most this many tuples is enumerated.
 _LEAF = 12
 #: Lanes share out the boxes of this depth.
 _SHARING_DEPTH = 6
 _NOISE = 32 * EPSILON
+#: The share of the swap margin that is demanded. The rest covers its own rounding.
+_MARGIN = 0.99
 
 # The entries of `Search.counters` and `Search.levels`.
 PENDING, FOUND, SHARED = 0, 1, 2
 CUTOFF, BEST, FLOOR = 0, 1, 2
-# The columns of `Search.settled`, which the d coordinates of the mean follow.
+# The columns of `Search.settled`. The d coordinates of the mean come last.
 _WEIGHT, _VALUE, _SIZE, _MEAN = 0, 1, 2, 3
 
 
@@ -38,6 +41,7 @@ class Search(NamedTuple):
 
     A measure with one candidate left is settled. All settled atoms act as a single one, with
     their total weight, their mean, and their variance minus their potentials as its value.
+    An atom's *pull* is λ (x − centre), so a tuple's mean is the centre plus its atoms' pulls.
     """
 
     boxes: Floats  # the stack: lower and upper corners
@@ -50,241 +54,255 @@ class Search(NamedTuple):
     tuples: Tuples  # the output
     counters: Tuples  # boxes on the stack, tuples in the output, boxes shared out
     levels: Floats  # the cutoff, the least value seen, and a bound for boxes too small to split
+    # The rest describes the current box.
+    centre: Floats
+    half: Floats  # its half-widths
+    values: Floats  # each candidate's power distance from the centre
+    pulls: Floats  # each candidate's pull, and in the last row that of the settled atoms
+    low: Floats  # the least and the greatest sum of pulls
+    high: Floats
 
 
-def new_search(points: Floats, offsets: Tuples, weights: Floats, room: int) -> Search:
-    """Allocate a search with room for so many tuples."""
-    (count, dimension), measures = points.shape, len(weights)
+def new_search(atoms: Atoms, box: Floats, cutoff: float, room: int) -> Search:
+    """Start a search of a box, with room for so many tuples."""
+    (count, dimension), measures = atoms.points.shape, len(atoms.weights)
     depth = 64 * (dimension + 1)
     search = Search(
         np.empty((depth + 1, 2, dimension)),
-        np.empty(depth + 1, np.int32),
+        np.zeros(depth + 1, np.int32),
         np.empty((depth, count), np.int32),
         np.empty((depth, measures + 1), np.int32),
-        np.empty(depth, np.int32),
+        np.full(depth, measures, np.int32),
         np.zeros((depth, _MEAN + dimension)),
         np.empty(measures, np.int32),
         np.empty((room + _LEAF, measures), np.int32),
-        np.zeros(3, np.int32),
-        np.empty(3),
+        np.array([1, 0, 0], np.int32),
+        np.array([cutoff, np.inf, np.inf]),
+        np.empty(dimension),
+        np.empty(dimension),
+        np.empty(count),
+        np.empty((count + 1, dimension)),
+        np.empty(dimension),
+        np.empty(dimension),
     )
-    search.candidates[0], search.starts[0] = np.arange(count), offsets
-    search.unsettled[0] = measures
+    search.boxes[0], search.candidates[0], search.starts[0] = box, np.arange(count), atoms.offsets
     return search
 
 
-def restart(search: Search, box: Floats, cutoff: float) -> None:
-    """Put the box of all possible means on an empty stack."""
-    search.boxes[0], search.depths[0] = box, 0
-    search.counters[:] = 1, 0, 0
-    search.levels[:] = cutoff, np.inf, np.inf
-
-
-@compiled
-def advance(
-    search: Search,
-    points: Floats,
-    owner: Tuples,
-    weights: Floats,
-    potentials: Floats,
-    axes: tuple[int, ...],
-    lane: int,
-    lanes: int,
-    budget: int,
-    theta: float,
-) -> None:
+@unmanaged
+def advance(search: Search, atoms: Atoms, lane: int, lanes: int, budget: int) -> None:
     """Visit boxes until none is left, the output is full, or `budget` candidates were seen."""
-    d = len(axes)
-    boxes, depths, candidates, starts, unsettled, settled, chosen, tuples, counters, levels = search
-    values, pulls = np.empty(len(points)), np.empty((len(points), d))
-    centre, half, low, high = np.empty(d), np.empty(d), np.empty(d), np.empty(d)
-    pull, corners, lowest = np.empty(d), np.empty(1 << d), np.empty(1 << d)
-    top = counters[PENDING]
-    while top and budget > 0 and counters[FOUND] + _LEAF <= len(tuples):
-        top -= 1
-        above = depths[top]
-        depth = above + 1
+    counters = search.counters
+    while counters[PENDING] and budget > 0 and counters[FOUND] + _LEAF <= len(search.tuples):
+        counters[PENDING] -= 1
+        above = search.depths[counters[PENDING]]
         if above == _SHARING_DEPTH:
             counters[SHARED] += 1
             if counters[SHARED] % lanes != lane:
                 continue
-        radius, position = 0.0, 0.0
-        for a in range(d):
-            centre[a] = (boxes[top, 0, a] + boxes[top, 1, a]) / 2
-            half[a] = max(boxes[top, 1, a] - centre[a], centre[a] - boxes[top, 0, a])
-            radius += half[a]
-            position += abs(centre[a])
-        for a in range(_MEAN + d):
-            settled[depth, a] = settled[above, a]
-        budget -= starts[above, unsettled[above]] + 8
-
-        # Keep the candidates that can win somewhere in the box.
-        kept, groups, count, size = 0, 0, 1.0, 0.0
-        for group in range(unsettled[above]):
-            first, last = starts[above, group], starts[above, group + 1]
-            measure = owner[candidates[above, first]]
-            weight = weights[measure]
-            least, winner = np.inf, candidates[above, first]
-            for place in range(first, last):
-                row = np.uint32(candidates[above, place])
-                value = weight * _squared_distance(points, row, centre, axes) - potentials[row]
-                values[place] = value
-                winner = row if value < least else winner
-                least = min(least, value)
-            noise = _NOISE * (abs(least) + 2 * abs(potentials[winner]))
-            begin, winner_place, winner_stays = kept, 0, True
-            for place in range(first, last):
-                row = np.uint32(candidates[above, place])
-                reach, margin = 0.0, 0.0
-                for a in range(d):
-                    apart = points[row, a] - points[np.uint32(winner), a]
-                    reach += abs(apart) * half[a]
-                    margin += apart * apart
-                reach = 2 * (1 + _NOISE) * weight * reach + noise
-                reach += _NOISE * (abs(values[place]) + 2 * abs(potentials[row]))
-                margin *= theta * weight * weight
-                behind = values[place] - least
-                winner_stays &= margin - behind <= reach
-                winner_place = kept if row == winner else winner_place
-                candidates[depth, kept], values[kept] = row, values[place]
-                kept += margin + behind <= reach
-            if not winner_stays:
-                kept -= 1
-                candidates[depth, winner_place] = candidates[depth, kept]
-                values[winner_place] = values[kept]
-            count *= kept - begin
-            if kept - begin > 1:
-                starts[depth, groups] = begin
-                size += abs(least) + 2 * abs(potentials[winner])
-                groups += 1
-            elif kept > begin:
-                kept = begin
-                chosen[measure] = row = candidates[depth, begin]
-                _settle(settled, depth, points, row, weight, potentials[row], axes)
-            else:
-                break
-        if count == 0:
-            continue
-        starts[depth, groups], unsettled[depth] = kept, groups
-
-        # A tuple's mean is the centre plus the sum of its atoms' pulls.
-        spread = 0.0
-        for a in range(d):
-            offset = settled[depth, _MEAN + a] - centre[a]
-            low[a] = high[a] = pull[a] = settled[depth, _WEIGHT] * offset
-            spread += pull[a] * offset
-        base = settled[depth, _VALUE] + spread
-        for corner in range(1 << d):
-            corners[corner] = base + _toward_corner(pull, half, corner, axes)
-        for group in range(groups):
-            first, last = starts[depth, group], starts[depth, group + 1]
-            weight = weights[owner[candidates[depth, first]]]
-            for a in range(d):
-                least, most = np.inf, -np.inf
-                for place in range(first, last):
-                    moved = weight * (points[np.uint32(candidates[depth, place]), a] - centre[a])
-                    pulls[place, a] = moved
-                    least, most = min(least, moved), max(most, moved)
-                low[a] += least
-                high[a] += most
-            for corner in range(1 << d):
-                lowest[corner] = np.inf
-            for place in range(first, last):
-                for corner in range(1 << d):
-                    value = values[place]
-                    for a in range(d):
-                        value += (2 if corner >> a & 1 else -2) * half[a] * pulls[place, a]
-                    lowest[corner] = min(lowest[corner], value)
-            for corner in range(1 << d):
-                corners[corner] += lowest[corner]
-        size += settled[depth, _SIZE] + spread + radius * radius
-        blur = _NOISE * (position + np.sqrt(size))
-        noise = blur * np.sqrt(size)
-        bound = np.inf
-        for corner in range(1 << d):
-            bound = min(bound, corners[corner] - noise)
-        # Above the sharing depth all lanes must see the same boxes, whatever each has found.
-        empty = above >= _SHARING_DEPTH and bound > max(levels[CUTOFF], levels[BEST])
-        for a in range(d):
-            low[a], high[a] = max(low[a] - blur, -half[a]), min(high[a] + blur, half[a])
-            empty |= low[a] > high[a]
-        if empty:
-            continue
-
-        tiny = radius <= 8 * d * blur or depth + 1 >= len(unsettled)
-        if count <= _LEAF or tiny:
-            if count > _LEAF:
-                levels[FLOOR] = min(levels[FLOOR], bound)
-            for code in range(int(min(count, _LEAF))):
-                value, rest = base, np.uint32(code)
-                for a in range(d):
-                    low[a] = pull[a]
-                for group in range(groups):
-                    choices = np.uint32(starts[depth, group + 1] - starts[depth, group])
-                    place = starts[depth, group] + np.int32(rest % choices)
-                    rest //= choices
-                    chosen[owner[candidates[depth, place]]] = candidates[depth, place]
-                    value += values[place]
-                    for a in range(d):
-                        low[a] += pulls[place, a]
-                inside = True
-                for a in range(d):
-                    value -= low[a] * low[a]
-                    inside &= abs(low[a]) <= half[a] + blur
-                if (inside or tiny) and value - noise <= max(levels[CUTOFF], levels[BEST]):
-                    levels[BEST] = min(levels[BEST], value + noise)
-                    for measure in range(len(chosen)):
-                        tuples[counters[FOUND], measure] = chosen[measure]
-                    counters[FOUND] += 1
-            continue
-
-        widest = 0
-        for a in range(d):
-            boxes[top, 0, a] = boxes[top + 1, 0, a] = centre[a] + low[a]
-            boxes[top, 1, a] = boxes[top + 1, 1, a] = centre[a] + high[a]
-            if high[a] - low[a] > high[widest] - low[widest]:
-                widest = a
-        middle = centre[widest] + (low[widest] + high[widest]) / 2
-        boxes[top, 0, widest] = boxes[top + 1, 1, widest] = middle
-        depths[top] = depths[top + 1] = depth
-        top += 2
-    counters[PENDING] = top
+        budget -= search.starts[above, search.unsettled[above]] + 8
+        _visit(search, atoms, above + 1)
 
 
-@inlined
-def _squared_distance(points: Floats, row: int, centre: Floats, axes: tuple[int, ...]) -> float:
-    total = 0.0
-    for a in range(len(axes)):
-        apart = points[row, a] - centre[a]
-        total += apart * apart
-    return total
+@fused
+def _visit(search: Search, atoms: Atoms, depth: int) -> None:
+    """Drop, enumerate or split the box that was just taken off the stack."""
+    d, top, levels = len(atoms.axes), search.counters[PENDING], search.levels
+    radius = position = 0.0
+    for a in range(d):
+        low, high = search.boxes[top, 0, a], search.boxes[top, 1, a]
+        search.centre[a] = centre = (low + high) / 2
+        search.half[a] = max(high - centre, centre - low)
+        radius += search.half[a]
+        position += abs(centre)
+    count, size = _narrow(search, atoms, depth)
+    if count == 0:
+        return
+
+    spread = _gather_pulls(search, atoms, depth)
+    base = search.settled[depth, _VALUE] + spread
+    size = np.sqrt(size + search.settled[depth, _SIZE] + spread + radius * radius)
+    blur = _NOISE * (position + size)  # how far a computed mean can be off
+    noise = blur * size  # and a computed value
+    for a in range(d):
+        search.low[a] = max(search.low[a] - blur, -search.half[a])
+        search.high[a] = min(search.high[a] + blur, search.half[a])
+        if search.low[a] > search.high[a]:
+            return
+    bound = base + _lowest_corner(search, atoms, depth) - noise
+    # Above the sharing depth all lanes must see the same boxes, whatever each has found.
+    if depth > _SHARING_DEPTH and bound > max(levels[CUTOFF], levels[BEST]):
+        return
+    if count > _LEAF and radius > 8 * d * blur and depth + 1 < len(search.unsettled):
+        _split(search, atoms, depth)
+        return
+    if count > _LEAF:  # too small to split: its bound stands in for the tuples that are left out
+        levels[FLOOR], blur = min(levels[FLOOR], bound), np.inf
+    _enumerate(search, atoms, depth, int(min(count, _LEAF)), base, blur, noise)
 
 
-@inlined
-def _toward_corner(pull: Floats, half: Floats, corner: int, axes: tuple[int, ...]) -> float:
-    total = 0.0
-    for a in range(len(axes)):
-        total += (2 if corner >> a & 1 else -2) * half[a] * pull[a]
-    return total
+@fused
+def _narrow(search: Search, atoms: Atoms, depth: int) -> tuple[float, float]:
+    """Inherit the candidates that can still win. Return the number of tuples, and their scale."""
+    starts, above = search.starts, depth - 1
+    for column in range(_MEAN + len(atoms.axes)):
+        search.settled[depth, column] = search.settled[above, column]
+    kept, groups, count, size = 0, 0, 1.0, 0.0
+    for group in range(search.unsettled[above]):
+        first, last = starts[above, group], starts[above, group + 1]
+        end, scale = _contenders(search, atoms, depth, first, last, kept)
+        if end == kept:
+            return 0.0, 0.0
+        if end == kept + 1:
+            _settle(search, atoms, depth, search.candidates[depth, kept])
+        else:
+            starts[depth, groups] = kept
+            kept, groups, count, size = end, groups + 1, count * (end - kept), size + scale
+    starts[depth, groups], search.unsettled[depth] = kept, groups
+    return count, size
 
 
-@inlined
-def _settle(
-    settled: Floats,
-    depth: int,
-    points: Floats,
-    row: int,
-    weight: float,
-    potential: float,
-    axes: tuple[int, ...],
-) -> None:
+@fused
+def _contenders(
+    search: Search, atoms: Atoms, depth: int, first: int, last: int, kept: int
+) -> tuple[int, float]:
+    """Copy one measure's surviving candidates to `kept`. Return their end, and their scale."""
+    points, potentials, candidates = atoms.points, atoms.potentials, search.candidates
+    values, winner = search.values, np.uint32(candidates[depth - 1, first])
+    weight, least = atoms.weights[atoms.owner[winner]], np.inf
+    for place in range(first, last):
+        row, distance = np.uint32(candidates[depth - 1, place]), 0.0
+        for a in range(len(atoms.axes)):
+            distance += (points[row, a] - search.centre[a]) ** 2
+        values[place] = value = weight * distance - potentials[row]
+        winner = row if value < least else winner
+        least = min(least, value)
+    scale = abs(least) + 2 * abs(potentials[winner])
+    winner_place, winner_stays = 0, True
+    for place in range(first, last):
+        row, value = np.uint32(candidates[depth - 1, place]), values[place]
+        # The difference of two power distances is affine, so its extremes are at corners.
+        reach = margin = 0.0
+        for a in range(len(atoms.axes)):
+            apart = points[row, a] - points[winner, a]
+            reach += abs(apart) * search.half[a]
+            margin += apart * apart
+        reach *= 2 * (1 + _NOISE) * weight
+        reach += _NOISE * (scale + abs(value) + 2 * abs(potentials[row]))
+        reach -= _MARGIN * weight * weight * margin
+        winner_stays &= least - value <= reach
+        winner_place = kept if row == winner else winner_place
+        candidates[depth, kept], values[kept] = row, value
+        kept += value - least <= reach
+    if not winner_stays:
+        kept -= 1
+        candidates[depth, winner_place] = candidates[depth, kept]
+        values[winner_place] = values[kept]
+    return kept, scale
+
+
+@fused
+def _settle(search: Search, atoms: Atoms, depth: int, row: int) -> None:
     """Merge an atom into the settled ones, by Welford's update."""
+    settled, weight = search.settled, atoms.weights[atoms.owner[row]]
+    search.chosen[atoms.owner[row]] = row
     before = settled[depth, _WEIGHT]
     share, variance = weight / (before + weight), 0.0
-    for a in range(len(axes)):
-        apart = points[row, a] - settled[depth, _MEAN + a]
+    for a in range(len(atoms.axes)):
+        apart = atoms.points[row, a] - settled[depth, _MEAN + a]
         settled[depth, _MEAN + a] += share * apart
         variance += before * share * apart * apart
     settled[depth, _WEIGHT] = before + weight
-    settled[depth, _VALUE] += variance - potential
-    settled[depth, _SIZE] += variance + abs(potential)
+    settled[depth, _VALUE] += variance - atoms.potentials[row]
+    settled[depth, _SIZE] += variance + abs(atoms.potentials[row])
+
+
+@fused
+def _gather_pulls(search: Search, atoms: Atoms, depth: int) -> float:
+    """Fill in the pulls and their range. Return the settled atom's weighted squared distance."""
+    spread = 0.0
+    for a in range(len(atoms.axes)):
+        offset = search.settled[depth, _MEAN + a] - search.centre[a]
+        low = high = search.pulls[-1, a] = search.settled[depth, _WEIGHT] * offset
+        spread += low * offset
+        for group in range(search.unsettled[depth]):
+            first, last = search.starts[depth, group], search.starts[depth, group + 1]
+            weight = atoms.weights[atoms.owner[search.candidates[depth, first]]]
+            least, most = np.inf, -np.inf
+            for place in range(first, last):
+                row = np.uint32(search.candidates[depth, place])
+                search.pulls[place, a] = pull = weight * (atoms.points[row, a] - search.centre[a])
+                least, most = min(least, pull), max(most, pull)
+            low, high = low + least, high + most
+        search.low[a], search.high[a] = low, high
+    return spread
+
+
+@fused
+def _lowest_corner(search: Search, atoms: Atoms, depth: int) -> float:
+    """Return the least of f − ‖y − centre‖² over the corners, less the settled atom's value."""
+    lowest = np.inf
+    for corner in range(1 << len(atoms.axes)):
+        total = _slope(search, atoms, len(search.values), corner)
+        for group in range(search.unsettled[depth]):
+            least = np.inf
+            for place in range(search.starts[depth, group], search.starts[depth, group + 1]):
+                least = min(least, search.values[place] + _slope(search, atoms, place, corner))
+            total += least
+        lowest = min(lowest, total)
+    return lowest
+
+
+@fused
+def _slope(search: Search, atoms: Atoms, place: int, corner: int) -> float:
+    """Return what a candidate's tangent plane gains from the centre to a corner."""
+    total = 0.0
+    for a in range(len(atoms.axes)):
+        total += (2 if corner >> a & 1 else -2) * search.half[a] * search.pulls[np.uint32(place), a]
+    return total
+
+
+@fused
+def _enumerate(
+    search: Search, atoms: Atoms, depth: int, count: int, base: float, blur: float, noise: float
+) -> None:
+    """Output the box's tuples that have their mean in it, and are low enough."""
+    starts, levels, shift = search.starts, search.levels, search.low
+    for code in range(count):
+        value, rest = base, np.uint32(code)
+        for a in range(len(atoms.axes)):
+            shift[a] = search.pulls[-1, a]
+        for group in range(search.unsettled[depth]):
+            choices = np.uint32(starts[depth, group + 1] - starts[depth, group])
+            place = np.uint32(starts[depth, group] + np.int32(rest % choices))
+            rest = np.uint32(rest // choices)
+            row = search.candidates[depth, place]
+            search.chosen[atoms.owner[row]] = row
+            value += search.values[place]
+            for a in range(len(atoms.axes)):
+                shift[a] += search.pulls[place, a]
+        inside = True
+        for a in range(len(atoms.axes)):
+            value -= shift[a] * shift[a]
+            inside &= abs(shift[a]) <= search.half[a] + blur
+        if inside and value - noise <= max(levels[CUTOFF], levels[BEST]):
+            levels[BEST] = min(levels[BEST], value + noise)
+            for measure in range(len(search.chosen)):
+                search.tuples[search.counters[FOUND], measure] = search.chosen[measure]
+            search.counters[FOUND] += 1
+
+
+@fused
+def _split(search: Search, atoms: Atoms, depth: int) -> None:
+    """Shrink the box to the means that it can hold, and push its two halves."""
+    boxes, top, low, high = search.boxes, search.counters[PENDING], search.low, search.high
+    widest = 0
+    for a in range(len(atoms.axes)):
+        boxes[top, 0, a] = boxes[top + 1, 0, a] = search.centre[a] + low[a]
+        boxes[top, 1, a] = boxes[top + 1, 1, a] = search.centre[a] + high[a]
+        if high[a] - low[a] > high[widest] - low[widest]:
+            widest = a
+    middle = search.centre[widest] + (low[widest] + high[widest]) / 2
+    boxes[top, 0, widest] = boxes[top + 1, 1, widest] = middle
+    search.depths[top] = search.depths[top + 1] = depth
+    search.counters[PENDING] += 2

@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from ._squared import SquaredPricer
 MAX_DIMENSION = 8
 #: Candidates to visit between two looks at the clock: a small fraction of a second.
 _BUDGET = 5_000_000
-THETA = [0.99]
 
 
 class BoxPricer(SquaredPricer):
@@ -29,28 +29,23 @@ class BoxPricer(SquaredPricer):
         starts = prepared.offsets[:-1]
         ends = [extreme.reduceat(prepared.points, starts) for extreme in (np.minimum, np.maximum)]
         self._box = prepared.weights @ np.array(ends) + [[-1e-14], [1e-14]]
-        self._owner = prepared.owner.astype(np.int32)
         # The lanes depend on the problem alone, so that the answer doesn't depend on the machine.
         work = len(prepared.points) * len(starts) ** (prepared.dimension - 1)
         self._lanes = 1 if work < 3000 else 2 if work < 200_000 else 8
 
     def price(self, potentials: Floats, request: Request) -> Pricing:
-        prepared = self.prepared
-        lanes = parallel_map(
-            lambda lane: self._search(potentials, request, lane), range(self._lanes)
-        )
+        lanes = parallel_map(partial(self._search, potentials, request), range(self._lanes))
         tuples, values = self._best(np.concatenate([t for _, t in lanes]), potentials, request)
         return Pricing(min([*(floor for floor, _ in lanes), *values[:1]]), tuples)
 
     def _search(self, potentials: Floats, request: Request, lane: int) -> tuple[float, Tuples]:
-        prepared = self.prepared
-        room = 2 * min(request.count, 20 * len(potentials)) + 1000
-        search = kernel.new_search(prepared.points, prepared.offsets, prepared.weights, room)
-        kernel.restart(search, self._box, request.cutoff if request.count > 1 else -math.inf)
-        problem = (prepared.points, self._owner, prepared.weights, potentials)
-        axes, tuples = (0,) * prepared.dimension, search.tuples[:0]
+        """Return a bound for the tuples that one lane leaves out, and those that it finds."""
+        atoms, room = self.atoms(potentials), 2 * min(request.count, 20 * len(potentials)) + 1000
+        cutoff = request.cutoff if request.count > 1 else -math.inf
+        search = kernel.new_search(atoms, self._box, cutoff, room)
+        tuples, budget = search.tuples[:0], _BUDGET >> max(0, self.prepared.dimension - 3)
         while True:
-            kernel.advance(search, *problem, axes, lane, self._lanes, _BUDGET, THETA[0])
+            kernel.advance(search, atoms, lane, self._lanes, budget)
             tuples = np.concatenate([tuples, search.tuples[: search.counters[kernel.FOUND]]])
             search.counters[kernel.FOUND] = 0
             if not search.counters[kernel.PENDING]:

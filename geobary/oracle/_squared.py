@@ -1,13 +1,42 @@
 """What all compiled pricers of the squared Euclidean cost share: tuple costs and swaps."""
 
+from collections.abc import Sized
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Floats, Tuples
-from ..compiled import vectorised
+from ..compiled import compiled, vectorised
+from ..threads import parallel_map
 from ._base import Pricer
 
+#: The inner loops run over this many tuples at once, so that they vectorise.
 _BLOCK = 128
-SWAPS = [3]
+#: A mixed swap draws among this many of a tuple's cheapest single swaps.
+_MIXED = 9
+#: Comparing fewer pairs of a tuple and an atom is not worth waking a thread.
+_PARALLEL_PAIRS = 400_000
+
+
+class Atoms(NamedTuple):
+    """A prepared problem and its potentials, as the kernels take them."""
+
+    points: Floats
+    offsets: Tuples
+    owner: Tuples
+    weights: Floats
+    #: One entry per axis. A tuple's length is part of its type, which unrolls loops over the axes.
+    axes: Sized
+    potentials: Floats
+
+
+class Swaps(NamedTuple):
+    """The cheapest changes of one atom in a list of tuples."""
+
+    rises: Floats  # per measure and tuple: how much the best other atom adds to the reduced cost
+    rivals: Tuples  # that atom
+    hosts: Tuples  # per atom: the tuple that is cheapest once the atom is swapped into it
 
 
 class SquaredPricer(Pricer):
@@ -17,11 +46,35 @@ class SquaredPricer(Pricer):
         return _costs(self.prepared.points, self.prepared.weights, tuples)
 
     def neighbours(self, potentials: Floats, tuples: Tuples) -> Tuples:
-        prepared = self.prepared
-        count = min(SWAPS[0], len(prepared.weights))
-        return _cheapest_swaps(
-            prepared.points, prepared.offsets, prepared.weights, potentials, tuples, count
-        )
+        """Return each tuple's cheapest swap and a mix of its cheap ones, and one for each atom.
+
+        With many measures, single swaps span too little of a tuple's surroundings. And without a
+        tuple of its own, a light atom's potential is free to run away.
+        """
+        if not len(tuples):
+            return tuples
+        count, measures = tuples.shape
+        atoms, prepared = self.atoms(potentials), self.prepared
+        reduced = self.costs(tuples) - potentials[tuples].sum(axis=1)
+        shape = (measures, count)
+        swaps = Swaps(np.empty(shape), np.empty(shape, np.int32), np.zeros_like(atoms.owner))
+        lanes = min(measures, 1 + count * len(potentials) // _PARALLEL_PAIRS, 4)
+        parallel_map(lambda lane: _scan(atoms, tuples, reduced, swaps, lane, lanes), range(lanes))
+        entries = tuples[swaps.hosts]
+        entries[np.arange(len(entries)), prepared.owner] = np.arange(len(entries))
+        draws = self._random.random((count, min(_MIXED, measures)))
+        return np.concatenate([_apply(tuples, swaps, draws), entries])
+
+    def atoms(self, potentials: Floats) -> Atoms:
+        """Return the problem with these potentials."""
+        prepared, dimension = self.prepared, self.prepared.dimension
+        axes = (0,) * dimension if dimension in (2, 3) else np.zeros(dimension)
+        owner = prepared.owner.astype(np.int32)
+        return Atoms(prepared.points, prepared.offsets, owner, prepared.weights, axes, potentials)
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(0)
 
 
 @vectorised
@@ -43,57 +96,72 @@ def _costs(points: Floats, weights: Floats, tuples: Tuples) -> Floats:
 
 
 @vectorised
-def _cheapest_swaps(
-    points: Floats, offsets: Tuples, weights: Floats, potentials: Floats, tuples: Tuples, count: int
-) -> Tuples:
-    """For each tuple, return the `count` cheapest tuples that each change another measure.
+def _scan(
+    atoms: Atoms, tuples: Tuples, reduced: Floats, swaps: Swaps, lane: int, lanes: int
+) -> None:
+    """Fill in `swaps` for the measures of one lane.
 
     With the other atoms' mean at z, atom j of measure i adds λ_i (1 − λ_i) ‖x_ij − z‖² − p_ij.
-    The inner loops run over a block of tuples, so that they vectorise.
     """
-    k, d = tuples.shape[1], points.shape[1]
-    swaps = np.empty((len(tuples) * count, k), np.int32)
-    means, others = np.empty((d, _BLOCK)), np.empty((d, _BLOCK))
-    scores, present, best = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
-    own, rival = np.empty(_BLOCK, np.int64), np.empty(_BLOCK, np.int64)
-    rises, rows = np.empty((_BLOCK, k)), np.empty((_BLOCK, k), np.int32)
+    points, offsets, _, weights, axes, potentials = atoms
+    means, others = np.empty((len(axes), _BLOCK)), np.empty((len(axes), _BLOCK))
+    scores, bases, best = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    own, rivals = np.empty(_BLOCK, np.int64), np.empty(_BLOCK, np.int64)
+    records = np.full(len(points), np.inf)
     for start in range(0, len(tuples), _BLOCK):
         size = min(_BLOCK, len(tuples) - start)
-        for a in range(d):
+        for a in range(len(axes)):
             for t in range(size):
                 total = 0.0
-                for i in range(k):
+                for i in range(len(weights)):
                     total += weights[i] * points[np.uint32(tuples[start + t, i]), a]
                 means[a, t] = total
-        for i in range(k):
+        for i in range(lane, len(weights), lanes):
             rest = max(1 - weights[i], 1e-16)
             factor = weights[i] * rest
             for t in range(size):
-                own[t] = rival[t] = row = tuples[start + t, i]
-                best[t], present[t] = np.inf, -potentials[row]
-                for a in range(d):
+                own[t] = rivals[t] = row = np.uint32(tuples[start + t, i])
+                best[t], bases[t] = np.inf, reduced[start + t] + potentials[row]
+                for a in range(len(axes)):
                     others[a, t] = (means[a, t] - weights[i] * points[row, a]) / rest
-                    present[t] += factor * (others[a, t] - points[row, a]) ** 2
-            for row in range(offsets[i], offsets[i + 1]):
-                potential = potentials[row]
+                    bases[t] -= factor * (others[a, t] - points[row, a]) ** 2
+            for atom in range(offsets[i], offsets[i + 1]):
                 for t in range(size):
-                    scores[t] = 0.0
-                for a in range(d):
-                    coordinate = points[row, a]
+                    scores[t] = bases[t] - potentials[atom] if own[t] != atom else np.inf
+                for a in range(len(axes)):
+                    coordinate = points[atom, a]
                     for t in range(size):
-                        scores[t] += (others[a, t] - coordinate) ** 2
+                        scores[t] += factor * (others[a, t] - coordinate) ** 2
+                record, beaten = records[atom], 0
                 for t in range(size):
-                    score = factor * scores[t] - potential
-                    better = (score < best[t]) & (own[t] != row)
-                    best[t] = score if better else best[t]
-                    rival[t] = row if better else rival[t]
+                    score, lowest = scores[t], best[t]
+                    beaten += score < record
+                    rivals[t] = atom if score < lowest else rivals[t]
+                    best[t] = score if score < lowest else lowest
+                for t in range(size if beaten else 0):
+                    if scores[t] < records[atom]:
+                        records[atom], swaps.hosts[atom] = scores[t], start + t
             for t in range(size):
-                rises[t, i], rows[t, i] = best[t] - present[t], rival[t]
-        for t in range(size):
-            for swap in range((start + t) * count, (start + t + 1) * count):
-                cheapest = 0
-                for i in range(k):
-                    swaps[swap, i] = tuples[start + t, i]
-                    cheapest = i if rises[t, i] < rises[t, cheapest] else cheapest
-                swaps[swap, cheapest], rises[t, cheapest] = rows[t, cheapest], np.inf
-    return swaps
+                swaps.rises[i, start + t] = best[t] - reduced[start + t]
+                swaps.rivals[i, start + t] = rivals[t]
+
+
+@compiled
+def _apply(tuples: Tuples, swaps: Swaps, draws: Floats) -> Tuples:
+    """Return each tuple with its cheapest swap, and with a random set of its cheap swaps."""
+    (count, measures), rises = tuples.shape, swaps.rises
+    swapped = np.empty((2 * count, measures), np.int32)
+    for t in range(count):
+        for i in range(measures):
+            swapped[2 * t, i] = swapped[2 * t + 1, i] = tuples[t, i]
+        for rank in range(draws.shape[1]):
+            cheapest = 0
+            for i in range(measures):
+                cheapest = i if rises[i, t] < rises[cheapest, t] else cheapest
+            if rank == 0:
+                swapped[2 * t, cheapest] = swaps.rivals[cheapest, t]
+            chance = 0.8 if rises[cheapest, t] < 0 else 0.6 * (1 - rank / draws.shape[1])
+            if draws[t, rank] < chance:
+                swapped[2 * t + 1, cheapest] = swaps.rivals[cheapest, t]
+            rises[cheapest, t] = np.inf
+    return swapped

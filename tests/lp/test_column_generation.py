@@ -5,8 +5,8 @@ import pytest
 
 import geobary as gb
 from geobary import lp, oracle
-from geobary.lp._cvxpy import RescalingMaster
 from geobary.lp._dantzig_wolfe import MixingMaster
+from geobary.lp._rescaling import RescalingMaster
 from tests.reference import (
     AWKWARD,
     METRICS,
