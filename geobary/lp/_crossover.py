@@ -11,7 +11,7 @@ from ..arrays import Floats, Tuples
 from ..errors import SolverError
 from ..prepared import Prepared
 from ._interior import Iterate
-from ._pool import Pool, sums
+from ._pool import Pool, fit_marginals
 from ._run import Run
 from ._simplex import pivot_to_vertex
 
@@ -78,22 +78,11 @@ def _vertex_on(prepared: Prepared, tuples: Tuples, masses: Floats) -> tuple[Tupl
     wanted = prepared.masses
     if not 0 < len(tuples) <= len(wanted) - len(prepared.weights) + 1:
         return None
-    pool = Pool(prepared, tuples)
-    masses = masses[pool.order]
-    scales = masses.copy()
-    if not pool.factor(scales, 1e-13 * wanted):
+    fitted = fit_marginals(prepared, tuples, masses)
+    if fitted is None:
         return None
-
-    def project(start: Floats, target: Floats) -> Floats:
-        for _ in range(4):
-            start = start + scales * sums(
-                pool.tuples, pool.normal.solve(target - pool.marginals(start))
-            )
-        return start
-
-    masses = project(masses, wanted)
-    if np.abs(pool.marginals(masses) - wanted).max() > 1e-14 or masses.min() < -1e-15:
-        return None
+    pool, scales = fitted[0], masses[fitted[0].order]
     # If the tuples are independent, nothing of a random vector lies in the null space.
-    probe = project(scales * np.random.default_rng(0).normal(size=len(scales)), 0 * wanted)
-    return (pool.tuples, masses) if np.abs(probe / scales).max() < 1e-4 else None
+    probe = scales * np.random.default_rng(0).normal(size=len(scales))
+    independent = np.abs(pool.project(probe, scales, 0 * wanted) / scales).max() < 1e-4
+    return (pool.tuples, fitted[1]) if independent else None

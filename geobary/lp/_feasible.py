@@ -52,11 +52,9 @@ def to_rows(order: list[Ints], steps: Ints) -> Tuples:
     return np.concatenate(order).astype(np.int32)[steps + starts]
 
 
-def monotone_coupling(
-    prepared: Prepared, masses: Floats, order: list[Ints] | None = None
-) -> tuple[Tuples, Floats]:
+def monotone_coupling(prepared: Prepared, masses: Floats) -> tuple[Tuples, Floats]:
     """Couple the given mass of each row, in the order of `sorted_rows`."""
-    order = [rows[masses[rows] > 0] for rows in order or sorted_rows(prepared)]
+    order = [rows[masses[rows] > 0] for rows in sorted_rows(prepared)]
     if not all(map(len, order)):
         return np.empty((0, len(order)), np.int32), np.empty(0)
     steps, amounts = north_west([masses[rows] for rows in order])
@@ -74,6 +72,14 @@ def repair(prepared: Prepared, tuples: Tuples, masses: Floats) -> tuple[Tuples, 
     found = prepared.marginals(tuples, masses)
     if (np.abs(found - wanted) <= slack).all():
         return tuples, masses
+    if 20 * _ABSOLUTE < np.abs(found - wanted).max() < 1e-8 and len(masses) <= len(wanted):
+        from ._pool import fit_marginals
+
+        # A simplex solver's rounding. Filling it in would add tuples to a vertex.
+        fitted = fit_marginals(prepared, tuples, masses)
+        if fitted is not None:
+            tuples, masses = _without_dust(slack, fitted[0].tuples, fitted[1])
+            found = prepared.marginals(tuples, masses)
     over = found > wanted + slack
     if over.any():
         masses = masses * np.where(over, wanted / np.where(over, found, 1), 1)[tuples].min(axis=1)

@@ -41,6 +41,27 @@ class Pool:
         """Return A · masses."""
         return marginals(self.tuples, masses, self.atoms)
 
+    def project(self, masses: Floats, scales: Floats, wanted: Floats) -> Floats:
+        """Return the nearest masses with the wanted marginals, after `factor(scales, ...)`."""
+        for _ in range(4):
+            multipliers = self.normal.solve(wanted - self.marginals(masses))
+            masses = masses + scales * sums(self.tuples, multipliers)
+        return masses
+
+
+def fit_marginals(prepared: Prepared, tuples: Tuples, masses: Floats) -> tuple[Pool, Floats] | None:
+    """Correct nearly right masses by least squares, if that makes them a coupling on these tuples.
+
+    The pool comes back factored, with the given masses as its scales.
+    """
+    pool, wanted = Pool(prepared, tuples), prepared.masses
+    masses = masses[pool.order]
+    if not pool.factor(masses, 1e-13 * wanted + 1e-300):
+        return None
+    masses = pool.project(masses, masses, wanted)
+    right = np.abs(pool.marginals(masses) - wanted).max() <= 1e-14 and masses.min() >= -1e-15
+    return (pool, masses) if right else None
+
 
 @compiled
 def marginals(tuples: Tuples, masses: Floats, atoms: int) -> Floats:
@@ -79,12 +100,18 @@ def minima(tuples: Tuples, values: Floats) -> Floats:
 
 @compiled
 def spread(tuples: Tuples, amounts: Floats, weights: Floats) -> Floats:
-    """Return for each atom its weight times the greatest amount among its tuples, or else 0."""
+    """Share each positive amount among its tuple's atoms by weight. Keep each atom's greatest."""
     greatest = np.zeros(len(weights))
     for t in range(len(tuples)):
-        for i in range(tuples.shape[1] if amounts[t] > 0 else 0):
+        if amounts[t] <= 0:
+            continue
+        total = 0.0
+        for i in range(tuples.shape[1]):
+            total += weights[np.uint32(tuples[t, i])]
+        amount = amounts[t] / total
+        for i in range(tuples.shape[1]):
             row = np.uint32(tuples[t, i])
-            greatest[row] = max(greatest[row], amounts[t] * weights[row])
+            greatest[row] = max(greatest[row], amount * weights[row])
     return greatest
 
 

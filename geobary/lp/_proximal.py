@@ -12,9 +12,10 @@ from ..arrays import Floats, Tuples
 from ..errors import TooLargeError
 from ..oracle._base import Pricer, Pricing, Request
 from ._crossover import cross_over
-from ._feasible import monotone_coupling, sorted_rows
+from ._feasible import sorted_rows
 from ._interior import Iterate
 from ._pool import Pool, minima, spread, sums, unseen
+from ._rounding import rounded
 from ._run import Run
 from ._start import gaussian_start
 from ._steering import Outcome, Steering
@@ -42,7 +43,8 @@ class ProximalLoop:
         self._atoms = len(prepared.masses)
         self._weights = prepared.weights[prepared.owner]
         self._shares = (prepared.masses * (self._atoms / len(prepared.weights))) ** _SHARE_POWER
-        self._order = sorted_rows(prepared)
+        self._curve = np.concatenate(sorted_rows(prepared)).astype(np.int32)
+        self._mobility = self._weights / np.maximum(prepared.masses, 1e-100)
         self._salts = np.random.default_rng(0).integers(1, 2**63, self._atoms)
 
         potentials, tuples = gaussian_start(prepared)
@@ -92,7 +94,7 @@ class ProximalLoop:
         run, point, steering = self.run, self.iterate, self._steering
         wanted, centre, old_slacks = self.prepared.masses, point.potentials, point.slacks
         steering.unit = min(steering.unit, run.upper)
-        stiffness = wanted / self._weights / (steering.trust * steering.unit)
+        stiffness = 1 / (self._mobility * steering.trust * steering.unit)
         leeway = 0.57 * (steering.goal / run.upper) ** 0.55
         if not point.descend(wanted, stiffness, steering.goal, run.deadline, leeway):
             return None
@@ -102,22 +104,28 @@ class ProximalLoop:
         lagrangian = float(point.costs @ point.masses + potentials @ (wanted - marginals))
         estimate = min(max(abs(lagrangian), inner), run.upper)
         aim = 0.5 * run.tolerance_at(estimate)
-        self._offer_rounding(marginals)
+        tuples, masses, cost = rounded(self.pricer, point, self._curve)
+        if cost < run.upper:
+            run.keep_coupling(tuples, masses, cost)
 
         slack = inner * self._atoms / len(point.masses)
         pricing = self._price(potentials, _CUTOFF * slack, 0.1 * max(inner, aim), prove=inner < aim)
         run.end_round(potentials, pricing.tuples)
-        if max(lagrangian - run.lower, inner) <= aim and unmet < max(1e-6, run.options.tol):
+        move = potentials - centre
+        proximal = float(stiffness @ move**2)
+        if max(lagrangian - run.lower, inner, 0.1 * proximal) <= aim and unmet < max(
+            1e-6, run.options.tol
+        ):
             steering.goal = 0.1 * inner
             return 0.0
         if run.halted:
             return None
 
         tuples, costs, reduced = self._new_tuples(pricing.tuples, _CUTOFF * slack)
-        worst, move = -float(reduced.min(initial=0.0)), potentials - centre
-        violation = float(spread(tuples, -reduced, self._weights) @ wanted) ** 0.57 * worst**0.43
+        worst = -float(reduced.min(initial=0.0))
+        violation = float(spread(tuples, -reduced, self._mobility) @ wanted) ** 0.57 * worst**0.43
         value, held = potentials @ wanted - violation, np.abs(stiffness * move) @ self._weights
-        outcome = Outcome(estimate, inner, violation, value, stiffness @ move**2, unmet, held)
+        outcome = Outcome(estimate, inner, violation, value, proximal, unmet, held)
         share = steering.update(outcome, aim)
         if share < 1:
             point.potentials = centre + share * move
@@ -130,17 +138,6 @@ class ProximalLoop:
         pricing = self.pricer.price(potentials, request)
         self.run.offer_potentials(potentials, pricing.bound)
         return pricing
-
-    def _offer_rounding(self, marginals: Floats) -> None:
-        """Scale the iterate down to within the marginals, and fill the rest in sorted order."""
-        point, wanted = self.iterate, self.prepared.masses
-        masses = point.masses * minima(point.pool.tuples, wanted / np.maximum(marginals, wanted))
-        missing = np.maximum(wanted - point.pool.marginals(masses), 0)
-        extra, amounts = monotone_coupling(self.prepared, missing, self._order)
-        cost = float(point.costs @ masses + self.pricer.costs(extra) @ amounts)
-        if cost < self.run.upper:
-            coupling = np.concatenate([point.pool.tuples, extra]), np.concatenate([masses, amounts])
-            self.run.keep_coupling(*coupling, cost)
 
     def _new_tuples(self, found: Tuples, cutoff: float) -> tuple[Tuples, Floats, Floats]:
         """Return the found tuples and the neighbours that are new, with costs and reduced costs."""
@@ -167,7 +164,7 @@ class ProximalLoop:
 
         # Lowering potentials only where tuples are violated leaves the rest of the plan in place.
         reduced = costs - sums(tuples, point.potentials)
-        lifts = _LIFT * spread(tuples, -reduced, self._weights)
+        lifts = _LIFT * spread(tuples, -reduced, self._mobility)
         old_masses, old_slacks = point.masses[kept], point.slacks[kept] + sums(old, lifts)
         level = old_masses @ old_slacks / old_shares.sum()
         # A product x s far below its level is raised through x while that is small, else through s.

@@ -197,6 +197,8 @@ class Run:
     def result(self) -> Result:
         """Return the best answer: "optimal" if the bounds prove it, or "limit" with a warning."""
         result = self._assemble(self.tuples, self.masses, None, "optimal")
+        if self.options.exact and self.stopped == _UNSETTLED:
+            self.stopped = None  # what floats could not settle is the exact finish's job
         if self.options.exact and not self.halted:
             from ._exact import exact_finish
 

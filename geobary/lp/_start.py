@@ -29,7 +29,10 @@ def gaussian_start(prepared: Prepared) -> tuple[Floats, Tuples]:
         fitted = prepared.weights[owner] * (points * (points - places)).sum(axis=1)
         # Measures of nearly the same shape gain nothing, and their potentials would be noise.
         if fitted @ masses > 1e-4 * (prepared.weights[owner] * masses) @ (points**2).sum(axis=1):
-            potentials = fitted if prepared.metric.quadratic else potentials
+            if prepared.metric.quadratic:  # preparation leaves the means slightly apart
+                apart = (means - prepared.weights @ means)[owner]
+                linear = (apart * (2 * points + apart)).sum(axis=1)
+                potentials = fitted + prepared.weights[owner] * linear
             sites = [part @ root for part, root in zip(sites, _power(maps, -0.5), strict=True)]
             queries = [places @ root for root in _power(maps, 0.5)]
     nearest = [KDTree(part).query(query)[1] for part, query in zip(sites, queries, strict=True)]
@@ -57,4 +60,5 @@ def _monge_maps(prepared: Prepared, points: Floats) -> Floats:
 
 def _power(matrices: Floats, exponent: float) -> Floats:
     values, vectors = np.linalg.eigh(matrices)
+    values = np.maximum(values, 1e-14 * values[..., -1:])
     return (vectors * values[..., None, :] ** exponent) @ np.swapaxes(vectors, -1, -2)

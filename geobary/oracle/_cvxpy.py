@@ -60,6 +60,9 @@ _TIME_LIMITS: dict[str, Callable[[float], _Settings]] = {
     "PDLP": lambda seconds: {"time_limit_sec": seconds},
 }
 
+#: From here on HiGHS's interior point and crossover beat its simplex method.
+_MANY_ROWS = 10_000
+
 _SIMPLEX = {"HIGHS", "SCIPY", "GLPK", "GLOP", "GUROBI", "CPLEX"}
 
 
@@ -104,6 +107,9 @@ def run_solver(model: "cvxpy.Problem", solver: str, seconds: float = math.inf) -
     """
     deadline = time.monotonic() + seconds
     tight = (_INTEGER if model.is_mixed_integer() else _LINEAR).get(solver, {})
+    rows = sum(constraint.size for constraint in model.constraints)
+    if solver == "HIGHS" and rows > _MANY_ROWS and not model.is_mixed_integer():
+        tight = tight | {"highs_options": {"solver": "ipm"}}
     # A solver that gives up on tight tolerances may still have a useful answer at its own.
     for settings in (tight, {}) if tight else ({},):
         if time.monotonic() >= deadline:

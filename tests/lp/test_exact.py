@@ -152,3 +152,9 @@ def test_text_reaches_the_exact_stage_unrounded():
 def test_euclidean_medians_point_to_tol():
     with pytest.raises(gb.InputError, match=r"irrational.*tol"):
         gb.median([[[0, 0]], [[1, 0]], [[0, 1]]], exact=True)
+
+
+def test_it_takes_over_where_floats_give_up():
+    run = Run(Prepared(random_problem(0)), Options(exact=True), "none")
+    run.stop()
+    check_exact(run.result())

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+import geobary as gb
+
+PAIR = [[[0, 0]], [[1, 1]]]
+
+
+@pytest.mark.parametrize(
+    ("measures", "weights", "message"),
+    [
+        ([], None, "no measures"),
+        ("data.csv", None, "read_measures"),
+        (gb.Measure([1, 2]), None, "not one Measure"),
+        ([[[0, 0]], [[np.nan, 0.0]]], None, "points of measure 1: NaN"),
+        ([[[0, 0]], []], None, "measure 1 is empty"),
+        ([[[0, 0]], gb.Measure([[1, 2, 3]], name="b")], None, r"1 \('b'\) has dimension 3"),
+        (PAIR, [1], "2 measures but 1 weights"),
+        (PAIR, [2, -1], "weights: negative value"),
+        (PAIR, [0, 0], "weights sum to zero"),
+        (PAIR, [1.0, np.inf], "weights: infinity"),
+    ],
+)
+def test_bad_input_names_its_cause(measures, weights, message):
+    with pytest.raises(gb.InputError, match=message):
+        gb.barycenter(measures, weights)
+
+
+def test_an_unknown_metric_lists_the_known_ones():
+    with pytest.raises(gb.InputError, match="sqeuclidean, l1, l2, linf"):
+        gb.Problem(PAIR, metric="euclidean")
+
+
+def test_endless_measures_are_refused():
+    measure = gb.Measure(np.arange(1000))
+    with pytest.raises(gb.TooLargeError, match="limit"):
+        gb.Problem(iter(lambda: measure, None))
+
+
+def test_the_errors_share_a_base():
+    assert issubclass(gb.InputError, ValueError)
+    for error in (gb.InputError, gb.TooLargeError, gb.SolverError):
+        assert issubclass(error, gb.GeobaryError)
