@@ -44,7 +44,8 @@ class ProximalLoop:
         self._weights = prepared.weights[prepared.owner]
         self._shares = (prepared.masses * (self._atoms / len(prepared.weights))) ** _SHARE_POWER
         self._curve = np.concatenate(sorted_rows(prepared)).astype(np.int32)
-        self._mobility = self._weights / np.maximum(prepared.masses, 1e-100)
+        #: Light atoms' potentials move most freely, as they count least in the bound.
+        self._mobility = 1 / (len(prepared.weights) * np.maximum(prepared.masses, 1e-100))
         self._salts = np.random.default_rng(0).integers(1, 2**63, self._atoms)
 
         potentials, tuples = gaussian_start(prepared)
@@ -107,6 +108,7 @@ class ProximalLoop:
         tuples, masses, cost = rounded(self.pricer, point, self._curve)
         if cost < run.upper:
             run.keep_coupling(tuples, masses, cost)
+        repairs = tuples[len(point.masses) :]
 
         slack = inner * self._atoms / len(point.masses)
         pricing = self._price(potentials, _CUTOFF * slack, 0.1 * max(inner, aim), prove=inner < aim)
@@ -121,9 +123,9 @@ class ProximalLoop:
         if run.halted:
             return None
 
-        tuples, costs, reduced = self._new_tuples(pricing.tuples, _CUTOFF * slack)
+        tuples, costs, reduced = self._new_tuples(pricing.tuples, repairs, _CUTOFF * slack)
         worst = -float(reduced.min(initial=0.0))
-        violation = float(spread(tuples, -reduced, self._mobility) @ wanted) ** 0.57 * worst**0.43
+        violation = float(spread(tuples, -reduced, self._mobility) @ wanted) ** 0.8 * worst**0.2
         value, held = potentials @ wanted - violation, np.abs(stiffness * move) @ self._weights
         outcome = Outcome(estimate, inner, violation, value, proximal, unmet, held)
         share = steering.update(outcome, aim)
@@ -139,17 +141,23 @@ class ProximalLoop:
         self.run.offer_potentials(potentials, pricing.bound)
         return pricing
 
-    def _new_tuples(self, found: Tuples, cutoff: float) -> tuple[Tuples, Floats, Floats]:
-        """Return the found tuples and the neighbours that are new, with costs and reduced costs."""
+    def _new_tuples(
+        self, found: Tuples, repairs: Tuples, cutoff: float
+    ) -> tuple[Tuples, Floats, Floats]:
+        """Return the tuples to add, with their costs and reduced costs.
+
+        The `repairs` that rounding made come in at any price: they keep the pool feasible.
+        """
         point = self.iterate
         count = min(int(_HEAVY * self._atoms), len(point.masses) - 1)
         heavy = np.sort(np.argpartition(-point.masses / point.shares, count)[:count])
         seeds = np.concatenate([found, point.pool.tuples[heavy]])
-        tuples = np.concatenate([found, self.pricer.neighbours(point.potentials, seeds)])
-        tuples = tuples[unseen(point.pool.tuples, tuples, self._salts)]
+        tuples = np.concatenate([repairs, found, self.pricer.neighbours(point.potentials, seeds)])
+        fresh = np.flatnonzero(unseen(point.pool.tuples, tuples, self._salts))
+        tuples = tuples.take(fresh, axis=0)
         costs = self.pricer.costs(tuples)
         reduced = costs - sums(tuples, point.potentials)
-        useful = reduced < cutoff
+        useful = (reduced < cutoff) | (fresh < len(repairs))
         return tuples[useful], costs[useful], reduced[useful]
 
     def _renew(self, tuples: Tuples, costs: Floats, slack: float) -> None:

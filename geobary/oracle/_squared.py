@@ -62,6 +62,9 @@ class SquaredPricer(Pricer):
         parallel_map(lambda lane: _scan(atoms, tuples, reduced, swaps, lane, lanes), range(lanes))
         entries = tuples[swaps.hosts]
         entries[np.arange(len(entries)), prepared.owner] = np.arange(len(entries))
+        swaps.rises[:] /= prepared.weights[
+            :, None
+        ]  # or a measure of little weight would get every swap
         draws = self._random.random((count, min(_MIXED, measures)))
         return np.concatenate([_apply(tuples, swaps, draws), entries])
 
