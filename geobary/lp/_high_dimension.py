@@ -10,6 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import warn
 from ..oracle._tuple_limit import MAX_TABLE_ATOMS, check_table
 from ..prepared import Prepared
@@ -17,16 +18,12 @@ from ._recoupling import SECONDS_PER_PAIR, random_coupling, recouple
 from ._run import Run
 from ._transport import MAX_PAIRS, pair_potentials, pair_transport
 
-#: From this many atoms on, transports save the master more time than it takes to import them.
-_MANY_ATOMS = 600
-#: Up to this many tuples, a proof comes sooner than that import.
-_FEW_TUPLES = 1e9
+#: If the master takes this many seconds, transports save it more than it takes to import them.
+_SLOW_MASTER = 0.8
 #: A run without a time limit is announced if it is likely to take this many seconds.
-LONG = 60.0
+_LONG = 60.0
 #: The master is of use after this many rounds, and done after about the second number.
-_FIRST_ROUNDS, _ALL_ROUNDS = 6, 50
-#: Loading the compiled kernels takes about this many seconds.
-_LOADING = 0.7
+_FIRST_ROUNDS, _ALL_ROUNDS = 10, 50
 #: What a transport takes however small it is, in seconds.
 _OVERHEAD = 1.5e-4
 
@@ -39,29 +36,31 @@ def prefers_tuple_search(prepared: Prepared) -> bool:
 def solve_by_tuple_search(run: Run) -> None:
     """Solve the problem, or do the best that its time limit allows."""
     run.method, prepared = "tuple-search", run.prepared
-    if run.finished:
+    # If loading the metric's kernels has used up the time, the transports still get their moment.
+    if run.finished and (run.converged or not run.options.seconds):
         return
-    atoms, seconds = len(prepared.masses), _round_seconds(prepared)
     if math.isinf(run.remaining):
         check_table(prepared)
+    seconds, fits = _round_seconds(prepared), len(prepared.masses) <= MAX_TABLE_ATOMS
     announced = announce(run, _ALL_ROUNDS * seconds + _pair_seconds(prepared))
-    tiny = math.prod(prepared.sizes) <= (_FEW_TUPLES if prepared.metric.quadratic else 1e5)
-    needed = _LOADING + _FIRST_ROUNDS * seconds
-    hurried = run.remaining < 3 * needed and not tiny
-    started = hurried or atoms >= _MANY_ATOMS
+    started = _ALL_ROUNDS * seconds > _SLOW_MASTER or not run.remaining
     if started:
         _start_by_transports(run)
-    if started and (atoms > MAX_TABLE_ATOMS or run.remaining < needed):
+    if started and not (fits and _FIRST_ROUNDS * seconds < run.remaining):
         _descend_until_stopped(run)
-    elif not run.finished:
+    elif not run.solved and not run.halted:
         from ._supervisor import Supervisor
 
-        Supervisor(run, bounded=started, announced=announced).solve()
+        supervisor = Supervisor(run, bounded=started, announced=announced)
+        supervisor.solve()
+        late = run.remaining < 0.05 * run.options.seconds
+        if late and not (supervisor.bounded or run.converged):
+            _start_by_transports(run)
 
 
 def announce(run: Run, seconds: float) -> bool:
     """Warn if a run without a time limit will be long, and say whether it did."""
-    if seconds < LONG or math.isfinite(run.remaining):
+    if seconds < _LONG or math.isfinite(run.remaining):
         return False
     spans = [(3e9, "centuries"), (3e7, "years"), (1e5, "days"), (3600, "hours"), (0, "minutes")]
     span = next(name for least, name in spans if seconds >= least)
@@ -73,9 +72,10 @@ def announce(run: Run, seconds: float) -> bool:
 
 
 def _round_seconds(prepared: Prepared) -> float:
-    """Estimate a round: its dense factorisations, its local searches and its share of the table."""
+    """Estimate a round: dense factors, local searches, a share of the table, and tuple costs."""
     atoms, count = float(len(prepared.masses)), len(prepared.weights)
-    return 2e-11 * atoms**3 + atoms**2 * (3e-9 * count + 5e-11 * prepared.dimension)
+    medians = 0 if prepared.metric.quadratic else 4e-7 * atoms * count * prepared.dimension
+    return 2e-11 * atoms**3 + atoms**2 * (3e-9 * count + 5e-11 * prepared.dimension) + medians
 
 
 def _transport_seconds(prepared: Prepared, pairs: float) -> float:
@@ -92,7 +92,7 @@ def _pair_seconds(prepared: Prepared) -> float:
 def _start_by_transports(run: Run) -> None:
     import ot  # noqa: F401 - so that the shares of time below are of what is left after it
 
-    # If the import has used up the time, a moment more still makes the answer far better.
+    # If the time is used up already, a moment more still makes the answer far better.
     seconds = max(run.remaining, 0.3)
     _descend(run, 1, time.monotonic() + 0.5 * seconds)
     bound_by_pairs(run, 0.4 * seconds)
@@ -137,12 +137,12 @@ def bound_by_pairs(run: Run, seconds: float) -> None:
         if pairs <= MAX_PAIRS and own < max(remaining - 0.1 * left, 10 * _OVERHEAD):
             potentials += pair_potentials(prepared, i, j, pair_transport(prepared, i, j))
         else:
-            potentials += nearest_potentials(prepared, i, j, deadline)
+            potentials += _nearest_potentials(prepared, i, j, deadline)
         left -= own + _OVERHEAD
     run.offer_potentials(potentials, 0.0)
 
 
-def nearest_potentials(prepared: Prepared, i: int, j: int, deadline: float) -> np.ndarray:
+def _nearest_potentials(prepared: Prepared, i: int, j: int, deadline: float) -> Floats:
     """Like `pair_potentials`, but weaker: each atom of i pays its way to the nearest atom of j.
 
     Atoms left out at the deadline pay nothing.

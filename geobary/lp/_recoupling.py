@@ -3,7 +3,8 @@
 A step takes one measure out of every tuple, and transports it to the centres of what is left. For
 a barycenter that is the best possible change of that measure's atoms. Transport to the centres of
 whole tuples, as in the usual free-support iteration, stalls sooner: in high dimensions each centre
-is nearest to the atoms that made it.
+is nearest to the atoms that made it. For a median only that kind of step is sure not to raise the
+cost, so the descent ends with it.
 """
 
 import math
@@ -45,17 +46,22 @@ def recouple(
 
     Its marginals need only be about right. They are so again after one whole sweep.
     """
-    rng, cost = np.random.default_rng(0), math.inf
+    rng, cost, quantum, whole = np.random.default_rng(0), math.inf, float(masses.min()), False
     for _ in range(sweeps):
         seconds = (deadline - time.monotonic()) / min(sweeps, 4)
         for i in range(tuples.shape[1]):
             if time.monotonic() > deadline:
                 return tuples, masses
             width = _width(prepared, i, len(tuples), seconds)
-            tuples, masses = _step(prepared, tuples, masses, i, width, rng, deadline)
+            groups = rng.permutation(prepared.sizes[i]) % math.ceil(prepared.sizes[i] / width)
+            centres = prepared.centres(tuples) if whole else _centres_without(prepared, tuples, i)
+            tuples, masses = _step(prepared, tuples, masses, centres, i, groups, deadline)
+            tuples, masses = _tidy(prepared, tuples, masses, quantum)
         before, cost = cost, float(prepared.costs(tuples) @ masses)
         if cost >= (1 - _LEAST_GAIN) * before:
-            break
+            if whole or prepared.metric.quadratic:
+                break
+            whole = True
     return tuples, masses
 
 
@@ -69,15 +75,14 @@ def _step(
     prepared: Prepared,
     tuples: Tuples,
     masses: Floats,
+    centres: Floats,
     i: int,
-    width: int,
-    rng: np.random.Generator,
+    groups: Ints,
     deadline: float,
 ) -> tuple[Tuples, Floats]:
-    """Deal out the atoms of measure i afresh, within random groups of at most `width`."""
+    """Transport measure i to the centres afresh, within each of the groups of its atoms."""
     rows = prepared.slices[i]
-    groups = rng.permutation(prepared.sizes[i]) % math.ceil(prepared.sizes[i] / width)
-    homes, centres = groups[tuples[:, i] - rows.start], _centres_without(prepared, tuples, i)
+    homes = groups[tuples[:, i] - rows.start]
     parts, amounts = [], []
     for group in np.unique(homes):
         members, atoms = np.flatnonzero(homes == group), np.flatnonzero(groups == group)
@@ -89,8 +94,16 @@ def _step(
             part[:, i] = atoms[plan.targets]
         parts.append(part)
         amounts.append(amount)
-    tuples, masses = np.concatenate(parts), np.concatenate(amounts)
-    # Equal masses that differ by rounding would split off a speck of a tuple in every step.
+    return np.concatenate(parts), np.concatenate(amounts)
+
+
+def _tidy(
+    prepared: Prepared, tuples: Tuples, masses: Floats, quantum: float
+) -> tuple[Tuples, Floats]:
+    """Merge equal tuples, and undo the rounding in masses that are multiples of `quantum`."""
+    # Equal masses that differ by rounding would split off ever more specks of tuples.
+    nearest = quantum * np.round(masses / max(quantum, 1e-200))
+    masses = np.where(np.abs(masses - nearest) < 1e-9 * quantum, nearest, masses)
     real = masses > 1e-12 * prepared.masses[tuples].min(axis=1)
     first, place = distinct_rows(tuples[real])
     return tuples[real][first], np.bincount(place, masses[real]).astype(np.float64)

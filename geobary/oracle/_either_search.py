@@ -13,35 +13,39 @@ from ..arrays import Floats, Tuples
 from ..prepared import Prepared
 from ._base import Pricer, Pricing, Request
 from ._box_search import MAX_DIMENSION, box_pricer
-from ._tuple_proof import SECONDS_PER_WORK, GiveUp, Progress
+from ._tuple_proof import SECONDS_PER_WORK, SETTLING_WORK, GiveUp, Progress
 from ._tuple_search import tuple_pricer
 
 #: The usual work of a box search near the optimum: per atom in dimension 4, and per further axis.
 _BOX_WORK, _BOX_GROWTH = 1e5, 9.0
+#: A median's box search takes this many times more.
+_MEDIAN_FACTOR = 3.0
 
 
 class TupleOrBoxSearchPricer(Pricer):
     """Prices by the tuple search, and proves by whichever search is quicker.
 
     Attributes:
+        tuple_search: The tuple search alone.
         box_work: An estimate of a box search's work, or infinity if there can be none.
         boxes: The box search, once it has taken over the proofs.
     """
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
-        self._tuples = tuple_pricer(prepared)
+        self.tuple_search = tuple_pricer(prepared)
         self.boxes: Pricer | None = None
         self.box_work = math.inf
         if prepared.dimension <= MAX_DIMENSION:
             growth = _BOX_GROWTH ** (prepared.dimension - 4)
-            self.box_work = _BOX_WORK * len(prepared.masses) * growth
+            factor = 1.0 if prepared.metric.quadratic else _MEDIAN_FACTOR
+            self.box_work = _BOX_WORK * len(prepared.masses) * growth * factor
 
     def costs(self, tuples: Tuples) -> Floats:
-        return self._tuples.costs(tuples)
+        return self.tuple_search.costs(tuples)
 
     def neighbours(self, potentials: Floats, tuples: Tuples) -> Tuples:
-        return self._tuples.neighbours(potentials, tuples)
+        return self.tuple_search.neighbours(potentials, tuples)
 
     def price(self, potentials: Floats, request: Request) -> Pricing:
         return self.search(potentials, request, 1, lambda progress: False)
@@ -55,11 +59,12 @@ class TupleOrBoxSearchPricer(Pricer):
             if give_up(progress._replace(total=min(progress.total, progress.work + rival))):
                 return True
             # The estimate of the tree is rough, and more so the less of it has been seen.
-            if progress.work * progress.total > rival**2:
+            settled = progress.work > min(0.1 * rival, SETTLING_WORK)
+            if settled and progress.work * progress.total > rival**2:
                 self.boxes = self.boxes or box_pricer(self.prepared)
             return self.boxes is not None
 
-        first = self._tuples.search(potentials, request, tries, over)
+        first = self.tuple_search.search(potentials, request, tries, over)
         if self.boxes is None or not request.prove or time.monotonic() > request.deadline:
             return first
         return merged(self, potentials, first, self.boxes.price(potentials, request))

@@ -4,17 +4,19 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EPSILON, Floats, Ints, Tuples
-from ..prepared import Prepared
+from ..arrays import Floats, Ints, Tuples
 from ..threads import parallel_map
 from ._tuple_tree import BEST, FOUND, WORK, Terms, advance, new_tree, share_done
 
 #: The unit of work is one atom looked at, which takes about this long.
 SECONDS_PER_WORK = 2e-9
+#: Until a proof has done this much work, its estimate of the rest means little.
+SETTLING_WORK = 6e8
 #: The work between two looks at the clock.
 _SLICE = 10_000_000
 #: A search is split into lanes for threads if the doll before it took this much work. The lanes
@@ -24,6 +26,34 @@ _SHARED_FROM, _LANES = 1_000_000, 8
 _ROOM = 2_000
 #: Sweeps that balance the shares. More of them shrink the tree no further.
 _SWEEPS = 4
+
+
+class Pairs(NamedTuple):
+    """A tuple's value is the sum of `table` over its pairs of atoms, less its potentials.
+
+    Attributes:
+        table: Symmetric, and zero within a measure.
+        offsets, weights: As in `Prepared`.
+        order: The measures in the order that they are fixed.
+        grain: Values this close count as tied. Telling them apart would visit every one of them.
+    """
+
+    table: Floats
+    potentials: Floats
+    offsets: Tuples
+    weights: Floats
+    order: Ints
+    grain: float
+
+    @property
+    def owner(self) -> Ints:
+        """The measure of each atom."""
+        return np.repeat(np.arange(len(self.weights)), np.diff(self.offsets))
+
+    @property
+    def slices(self) -> list[slice]:
+        """The atoms of each measure."""
+        return [slice(*ends) for ends in pairwise(self.offsets.tolist())]
 
 
 class Progress(NamedTuple):
@@ -55,44 +85,37 @@ class Goal:
     exact: bool = True
     work: int = 0
 
+    @property
+    def bar(self) -> float:
+        """Tuples from this value on are of no interest."""
+        return max(self.cutoff, self.best - self.accuracy)
+
     def take(self, tuples: Tuples) -> None:
         """Receive tuples that the search has found. This may lower `best` and `cutoff`."""
-
-
-def branching_order(prepared: Prepared) -> Ints:
-    """Return the measures in the order that they are fixed: the most pull per branch first."""
-    spreads = np.sqrt([prepared.points[rows].var(axis=0).sum() for rows in prepared.slices])
-    pulls = prepared.weights * spreads / np.log(np.maximum(prepared.sizes, 2))
-    return np.argsort(np.where(spreads > 0, -pulls, -np.inf), kind="stable")
 
 
 class Proof:
     """Bounds the least sum of pair terms less potentials, and finds the tuples that reach it."""
 
-    def __init__(
-        self,
-        prepared: Prepared,
-        table: Floats,
-        order: Ints,
-        potentials: Floats,
-        give_up: GiveUp,
-    ) -> None:
-        self._levels: list[Ints] = [np.arange(*prepared.offsets[i : i + 2]) for i in order]
-        self._level_of, self._give_up = np.argsort(order), give_up
-        shares, least = _balance(prepared, table, potentials, partial(give_up, Progress(0, 0)))
-        later = self._level_of[:, None] > self._level_of[prepared.owner]
+    def __init__(self, pairs: Pairs, give_up: GiveUp) -> None:
+        order, offsets = pairs.order, pairs.offsets
+        self._levels: list[Ints] = [np.arange(offsets[i], offsets[i + 1]) for i in order]
+        self._level_of, self._give_up, self._grain = np.argsort(order), give_up, pairs.grain
+        shares, least = balance(pairs, give_up)
+        later = self._level_of[:, None] > self._level_of[pairs.owner]
         ahead = (shares * later).sum(axis=0)
-        self._terms = Terms(table, shares[order], ahead, np.zeros(len(order)))
+        self._terms = Terms(pairs.table, shares[order], ahead, np.zeros(len(order)))
         # Without any search, a level adds at least this with all the later ones.
         stars = ahead + (least * later).sum(axis=0)
-        self._stars = np.minimum.reduceat(stars, prepared.offsets[:-1])[order]
-        self._grain = EPSILON * float(np.abs(potentials) @ prepared.masses)
+        self._stars = np.minimum.reduceat(stars, offsets[:-1])[order]
         #: The work that each finished doll took, from the smallest up.
         self._works: list[int] = []
 
     def bound(self, goal: Goal) -> float:
         """Search, and return a lower bound on every tuple's value. It holds also on giving up."""
         size, dolls = len(self._levels), self._terms.dolls
+        if size > 1 and self._stars.sum() >= goal.bar:
+            return float(self._stars.sum())
         for first in range(size - 2, 0, -1):
             # Small dolls are cheap and prune the most nodes, so only the large ones are loose.
             loose = goal.accuracy * (1 - first / size) ** 6
@@ -113,8 +136,7 @@ class Proof:
         roots, levels, terms = self._levels[first], self._levels, self._terms
         count = min(_LANES, len(roots)) if sum(self._works[-1:]) >= _SHARED_FROM else 1
         lanes = [new_tree(levels, terms, first, roots[n::count], _ROOM) for n in range(count)]
-        # Ties differ by rounding. Telling them apart would visit every one of them.
-        accuracy = max(goal.accuracy, 4 * math.sqrt(len(levels)) * self._grain)
+        accuracy = max(goal.accuracy, self._grain)
         active, work, share, goal.work = lanes, 0, 1.0, 0
         while active:
             if self._give_up(self._progress(first, work, share)):
@@ -149,22 +171,21 @@ class Proof:
         return Progress(sum(works) + work, sum(works) + ahead)
 
 
-def _balance(
-    prepared: Prepared, table: Floats, potentials: Floats, give_up: Callable[[], bool]
-) -> tuple[Floats, Floats]:
+def balance(pairs: Pairs, give_up: GiveUp) -> tuple[Floats, Floats]:
     """Share each atom's −potential out over its pairs with the other measures.
 
     Any shares with the right sums give the same tuple values, but not the same bounds. Each step
     makes an atom's least term with each other measure proportional to that measure's weight.
     Returns the shares, and each atom's least term with each measure apart from its own share.
     """
-    size, starts = len(prepared.weights), prepared.offsets[:-1]
-    partners = prepared.weights[:, None] * (1 - np.eye(size) if size > 1 else 1)
-    parts = (partners / partners.sum(axis=0))[:, prepared.owner]
+    table, potentials, slices = pairs.table, pairs.potentials, pairs.slices
+    size, starts = len(pairs.weights), pairs.offsets[:-1]
+    partners = pairs.weights[:, None] * (1 - np.eye(size) if size > 1 else 1)
+    parts = (partners / partners.sum(axis=0))[:, pairs.owner]
     shares, least = parts * -potentials, np.empty_like(parts)
     for sweep in range(_SWEEPS + 1):
-        last = sweep == _SWEEPS or give_up()
-        for i, rows in enumerate(prepared.slices):
+        last = sweep == _SWEEPS or give_up(Progress(0, 0))
+        for i, rows in enumerate(slices):
             least[:, rows] = np.minimum.reduceat(table[rows] + shares[i], starts, axis=1).T
             least[i, rows] = 0
             if not last:

@@ -1,23 +1,26 @@
 """SEP in any dimension: local search finds tuples, and branch and bound proves the least.
 
-Both read a table of pair terms, and never the coordinates. A tuple's squared cost is
+Both read a table of pair terms, whatever the dimension. A tuple's squared cost is
 Σ_{i<j} λ_i λ_j ‖x_i − x_j‖². For a median, such a sum of distances is a lower bound.
 """
 
 import math
 import time
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
 
-from ..arrays import EPSILON, Floats, Tuples, distinct_rows
+from ..arrays import EPSILON, Floats, Ints, Tuples, distinct_rows
 from ..prepared import Prepared
 from ..problem import Problem
 from ..threads import parallel_map
 from ._base import Oracle, Pricer, Pricing, Request
+from ._squared import SquaredPricer
+from ._tuple_clusters import bound_by_clusters, cluster_labels
 from ._tuple_descent import cheapest_swaps, descend, pair_sums
 from ._tuple_limit import MAX_TABLE_ATOMS, check_table
-from ._tuple_proof import GiveUp, Goal, Progress, Proof, branching_order
+from ._tuple_proof import GiveUp, Goal, Pairs, Progress, Proof
 
 #: How many neighbours each tuple gets.
 _SWAPS = 3
@@ -25,15 +28,17 @@ _SWAPS = 3
 _BATCH = 5_000_000
 #: Pricing a median's tuple is as much work as looking at this many atoms, per coordinate.
 _MEDIAN_WORK = 20
+#: Each try for a median prices this many tuples that are not local minima.
+_RUNNERS_UP = 500
 
 
-class TupleSearchPricer(Pricer):
+class TupleSearchPricer(SquaredPricer):
     """The tuple search for barycenters."""
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared)
         check_table(prepared)
-        self._order = branching_order(prepared)
+        self._order = _branching_order(prepared)
         self._calls = 0
 
     @cached_property
@@ -59,6 +64,12 @@ class TupleSearchPricer(Pricer):
         return pair_sums(self._table, _plain(tuples))
 
     def neighbours(self, potentials: Floats, tuples: Tuples) -> Tuples:
+        # Coordinates give a richer set, at a price that grows with the dimension.
+        if self.prepared.dimension <= 2 * len(self._order):
+            return super().neighbours(potentials, tuples)
+        return self._table_swaps(potentials, tuples)
+
+    def _table_swaps(self, potentials: Floats, tuples: Tuples) -> Tuples:
         size, offsets = tuples.shape[1], self.prepared.offsets
         swapped = np.empty((len(tuples), min(_SWAPS, size), size), np.int32)
         cheapest_swaps(self._table, offsets, self._for_table(potentials), _plain(tuples), swapped)
@@ -72,7 +83,7 @@ class TupleSearchPricer(Pricer):
         # A loop gains from new starts in each round. One query must always get the same answer.
         self._calls += 1
         seed = self._calls if request.count > 1 else 0
-        leaders = _Leaders(self, potentials, request)
+        leaders = _Leaders(self.costs, potentials, request, self._leaf_work())
         leaders.take(self._local_minima(potentials, seed, tries, request.deadline))
         if not request.prove:
             return Pricing(-math.inf, leaders.tuples)
@@ -80,8 +91,25 @@ class TupleSearchPricer(Pricer):
         def over(progress: Progress) -> bool:
             return time.monotonic() > request.deadline or give_up(progress)
 
-        bound = Proof(self.prepared, self._table, self._order, potentials, over).bound(leaders)
+        pairs = self._pairs(potentials)
+        if self._clusters is None:
+            bound = Proof(pairs, over).bound(leaders)
+        else:
+            bound = bound_by_clusters(pairs, self._clusters, leaders, over)
         return Pricing(min(bound, leaders.best), leaders.tuples)
+
+    def _pairs(self, potentials: Floats) -> Pairs:
+        prepared, order = self.prepared, self._order
+        grain = 4 * EPSILON * math.sqrt(len(order)) * float(np.abs(potentials) @ prepared.masses)
+        return Pairs(self._table, potentials, prepared.offsets, prepared.weights, order, grain)
+
+    def _leaf_work(self) -> int:
+        """The work of pricing a tuple, beyond its sum of pair terms. 0 says that is its cost."""
+        return 0
+
+    @cached_property
+    def _clusters(self) -> Ints | None:
+        return cluster_labels(self.prepared) if self.prepared.metric.quadratic else None
 
     def _local_minima(self, potentials: Floats, seed: int, tries: int, deadline: float) -> Tuples:
         """Return two tuples per atom and try. At the deadline, it leaves some out."""
@@ -140,29 +168,49 @@ class MedianTupleSearchPricer(TupleSearchPricer):
         return self.prepared.costs(tuples)
 
     def neighbours(self, potentials: Floats, tuples: Tuples) -> Tuples:
-        by_pairs = super().neighbours(potentials, tuples)
+        by_pairs = self._table_swaps(potentials, tuples)
         return np.concatenate([by_pairs, self._swaps(potentials, tuples)])
+
+    def _leaf_work(self) -> int:
+        return _MEDIAN_WORK * len(self._order) * self.prepared.dimension
+
+    def _local_minima(self, potentials: Floats, seed: int, tries: int, deadline: float) -> Tuples:
+        """The pair terms only approximate the cost, so further tries add their runners-up."""
+        minima = super()._local_minima(potentials, seed, tries, deadline)
+        if tries == 1:
+            return minima
+        scaled, wanted = self._for_table(potentials), Request(_RUNNERS_UP * tries, math.inf)
+        leaders = _Leaders(super().costs, scaled, wanted, 0)
+        leaders.take(minima)
+
+        def over(progress: Progress) -> bool:
+            return time.monotonic() > deadline or progress.work > _BATCH * tries
+
+        Proof(self._pairs(scaled), over).bound(leaders)
+        return np.concatenate([minima, leaders.tuples])
 
 
 class _Leaders(Goal):
     """The best distinct tuples so far, best first, as many as a request wants."""
 
-    def __init__(self, pricer: TupleSearchPricer, potentials: Floats, request: Request) -> None:
-        prepared = pricer.prepared
+    def __init__(
+        self, costs: Callable[[Tuples], Floats], potentials: Floats, request: Request, work: int
+    ) -> None:
         cutoff = float(request.cutoff) if request.count > 1 else -math.inf
-        super().__init__(math.inf, cutoff, float(request.accuracy), prepared.metric.quadratic)
-        self._pricer, self._potentials, self._count = pricer, potentials, max(1, request.count)
-        self._values, self._dimension = np.empty(0), prepared.dimension
-        self.tuples: Tuples = np.empty((0, len(prepared.weights)), np.int32)
+        super().__init__(math.inf, cutoff, float(request.accuracy), exact=not work)
+        self._costs, self._potentials, self._work_each = costs, potentials, work
+        self._count, self._values = max(1, request.count), np.empty(0)
+        self.tuples: Tuples = np.empty((0, 0), np.int32)
 
     def take(self, tuples: Tuples) -> None:
         if not len(tuples):
             return
-        known, tuples = len(self.tuples), np.concatenate([self.tuples, tuples])
+        known = len(self.tuples)
+        tuples = np.concatenate([self.tuples, tuples]) if known else tuples
         tuples = tuples[distinct_rows(tuples)[0]]
         paid = self._potentials[tuples]
-        fresh = self._pricer.costs(tuples[known:]) - paid[known:].sum(axis=1)
-        self.work += 0 if self.exact else _MEDIAN_WORK * paid[known:].size * self._dimension
+        fresh = self._costs(tuples[known:]) - paid[known:].sum(axis=1)
+        self.work += self._work_each * len(fresh)
         values = np.concatenate([self._values, fresh])
         order = np.argsort(values, kind="stable")[: self._count]
         self.tuples, self._values = _plain(tuples[order]), values[order]
@@ -170,6 +218,13 @@ class _Leaders(Goal):
         if len(order) == self._count:  # a newcomer must beat the last by more than rounding
             grain = 16 * EPSILON * np.abs(paid[order[-1]]).sum()
             self.cutoff = min(self.cutoff, float(self._values[-1] - grain))
+
+
+def _branching_order(prepared: Prepared) -> Ints:
+    """Return the measures in the order that they are fixed: the most pull per branch first."""
+    spreads = np.sqrt([prepared.points[rows].var(axis=0).sum() for rows in prepared.slices])
+    pulls = prepared.weights * spreads / np.log(np.maximum(prepared.sizes, 2))
+    return np.argsort(np.where(spreads > 0, -pulls, -np.inf), kind="stable")
 
 
 def _plain(tuples: np.ndarray) -> Tuples:

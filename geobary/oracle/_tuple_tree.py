@@ -7,8 +7,8 @@ shares[i, b]. Measures are fixed in a set order, one per *level*. A node's bound
 - for each open measure, the least that one of its atoms adds with the fixed ones, and
 - a bound on the terms among the open measures alone, from an earlier search of those levels.
 
-The last part is the Russian doll search of Verfaillie, Lemaître and Schiex. Atoms that would take
-a node's bound over the bar are struck out for its whole subtree.
+The last part is known as Russian doll search, and each such earlier search is a *doll*. Atoms
+that would take a node's bound over the bar are struck out for its whole subtree.
 """
 
 from typing import NamedTuple

@@ -11,6 +11,7 @@ from geobary.oracle import TupleSearchOracle, _tuple_proof
 from geobary.oracle._base import Request
 from geobary.oracle._box_search import box_pricer
 from geobary.oracle._either_search import TupleOrBoxSearchPricer
+from geobary.oracle._tuple_clusters import cluster_labels
 from geobary.oracle._tuple_search import tuple_pricer
 from geobary.prepared import Prepared
 from tests import reference
@@ -39,6 +40,12 @@ def query(seed, sizes=(4, 3, 4, 3, 4, 3), dimension=9, metric="sqeuclidean", lat
     potentials = pairwise_potentials(prepared) + noise
     every = np.indices(prepared.sizes).reshape(len(sizes), -1).T + prepared.offsets[:-1]
     return prepared, potentials, np.sort(prepared.reduced_costs(every, potentials))
+
+
+def after(looks):
+    """Give up after so many looks at the progress."""
+    left = iter(range(looks))
+    return lambda _: next(left, None) is None
 
 
 def blind_pricer(prepared):
@@ -105,10 +112,7 @@ def test_the_bound_holds_wherever_the_search_gives_up(seed, metric, monkeypatch)
     prepared, potentials, values = query(seed, metric=metric)
     bounds = []
     for looks in [*range(14), 10**6]:
-        left = iter(range(looks))
-        pricing = blind_pricer(prepared).search(
-            potentials, Request(), 1, lambda _, left=left: next(left, None) is None
-        )
+        pricing = blind_pricer(prepared).search(potentials, Request(), 1, after(looks))
         bounds.append(pricing.bound)
     assert -math.inf < min(bounds) < values[0] - 1e-6
     assert [max(bounds), bounds[-1]] == pytest.approx([values[0]] * 2, abs=1e-13)
@@ -131,7 +135,7 @@ def test_local_search_claims_no_bound(metric):
 
 
 def test_neighbours_hold_the_best_swap():
-    prepared, potentials, _ = query(3)
+    prepared, potentials, _ = query(3, dimension=20)
     start = prepared.offsets[None, :-1]
     others = np.setdiff1d(np.arange(len(potentials)), start)
     swaps = np.repeat(start, len(others), axis=0)
@@ -167,6 +171,31 @@ def test_boxes_take_over_a_dear_proof(metric):
     assert pricer.boxes is not None
     assert bound == pytest.approx(values[0], abs=1e-12)
     assert prepared.reduced_costs(tuples, potentials)[0] == pytest.approx(values[0], abs=1e-12)
+
+
+def clustered(seed, count, size, dimension, width=0.01):
+    rng = np.random.default_rng(seed)
+    centres = rng.normal(size=(3, dimension))
+    return gb.Problem([rng.normal(rng.choice(centres, size), width) for _ in range(count)])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_clusters_give_the_same_answer(seed):
+    prepared, potentials, values = query(seed)
+    pricer, rng = blind_pricer(prepared), np.random.default_rng(seed)
+    halves = 2 * prepared.owner + rng.integers(0, 2, len(potentials))
+    pricer._clusters = np.unique(halves, return_inverse=True)[1]
+    bound, tuples = pricer.price(potentials, Request(12, math.inf))
+    assert bound == pytest.approx(values[0], abs=1e-13)
+    np.testing.assert_allclose(prepared.reduced_costs(tuples, potentials), values[:12], atol=1e-13)
+    for looks in range(0, 60, 5):
+        assert pricer.search(potentials, Request(), 1, after(looks)).bound <= values[0] + 1e-13
+
+
+def test_finds_tight_clusters_and_no_others():
+    assert cluster_labels(Prepared(clustered(0, 8, 30, 10))).max() + 1 == 24
+    assert cluster_labels(Prepared(clustered(0, 8, 30, 10, width=2))) is None
+    assert cluster_labels(Prepared(random_problem(0, [4] * 40, 4))) is None
 
 
 def test_refuses_a_table_that_is_too_large():
