@@ -21,7 +21,7 @@ from ._run import Run
 #: A proof is *dear* if it takes a tenth of a second or so, and *long* if it takes seconds.
 _DEAR, _LONG = 0.1 / SECONDS_PER_WORK, 2 / SECONDS_PER_WORK
 #: An estimate of a proof may be this many times too high.
-_DOUBT = 4.0
+_DOUBT = 1.5
 #: The most local searches from each atom that are tried before a dear proof.
 _MAX_TRIES = 16
 #: Each loose proof aims at this share of the gap that is left.
