@@ -1,46 +1,39 @@
 """From an interior point near the optimal face to a vertex of that face.
 
-If the optimum is unique, the interior point's support is the vertex. If not, slightly perturbed
-costs make it unique. Both steps use the sparse Cholesky factor alone. Masses too small for an
-interior point to resolve are left to a few simplex pivots, which start from that support.
+The tuples that carry mass are fitted to the marginals, and then pushed along their null space
+until they are independent. If that null space is large, slightly perturbed costs shrink it first.
+All of it runs on the sparse Cholesky factor: a simplex basis of these LPs is far dearer to factor.
 """
 
 import numpy as np
 
 from ..arrays import Floats, Tuples
-from ..errors import SolverError
 from ..prepared import Prepared
 from ._interior import Iterate
-from ._pool import Pool, fit_marginals
+from ._pool import Pool, fit_marginals, minima
 from ._run import Run
-from ._simplex import pivot_to_vertex
+
+#: With more spare tuples than this, a perturbed solve is quicker than pushing them out.
+_MOST_SPARE = 100
+#: The activities down to which tuples are tried, in turn.
+_THRESHOLDS = (1, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 0)
+#: The most null directions that are followed with one factor.
+_BATCH = 64
 
 
 def cross_over(run: Run, point: Iterate) -> bool:
     """Offer the run a vertex, and say whether that closed its gap."""
-    prepared, tuples = run.prepared, point.pool.tuples
     activity = _activity(point, max(float(point.costs @ point.masses), point.complementarity))
-    ranking = np.argsort(-activity, kind="stable")
-    support = ranking[: np.count_nonzero(activity > 1)]
-    run.pool = tuples[ranking[: len(support) + 4 * point.pool.atoms]]
-    if _closes_gap(run, _vertex_on(prepared, tuples[support], point.masses[support])):
-        return True
-    face = ranking[: len(support) + point.pool.atoms // 2]
-    support, masses = _perturbed_support(run, point, face)
-    if _closes_gap(run, _vertex_on(prepared, tuples[support], masses)):
-        return True
-    support = support[point.slacks[support] < 3 * point.complementarity]
-    for count in sorted({min(len(tuples), len(run.pool)), len(tuples)}):
-        others = ranking[:count][~np.isin(ranking[:count], support)]
-        prices = point.slacks[others] / point.complementarity
-        try:
-            return _closes_gap(
-                run,
-                pivot_to_vertex(prepared, tuples[support], tuples[others], prices, run.remaining),
-            )
-        except SolverError:  # these tuples admit no feasible coupling
-            continue
-    return False
+    count = np.count_nonzero(activity > 1) + 4 * point.pool.atoms
+    run.pool = point.pool.tuples[np.argsort(-activity, kind="stable")[:count]]
+    fitted = _feasible_support(run, point, activity)
+    if fitted is not None and len(fitted[1]) > point.pool.atoms + _MOST_SPARE:
+        point = _perturbed(run, *fitted, point)
+        fitted = _feasible_support(run, point, _activity(point, 1.0))
+    vertex = None if fitted is None else _push(run, *fitted)
+    if vertex is not None:
+        run.offer_coupling(*vertex, vertex=True)
+    return run.solved
 
 
 def _activity(point: Iterate, scale: float) -> Floats:
@@ -48,41 +41,75 @@ def _activity(point: Iterate, scale: float) -> Floats:
     return (point.masses / point.shares * point.pool.atoms) / (point.slacks / scale)
 
 
-def _closes_gap(run: Run, vertex: tuple[Tuples, Floats] | None) -> bool:
-    if vertex is not None:
-        run.offer_coupling(*vertex, vertex=True)
-    return run.solved
+def _feasible_support(run: Run, point: Iterate, activity: Floats) -> tuple[Pool, Floats] | None:
+    """Return a coupling on few tuples. A vertex can have tiny masses, so it may need doubtful ones."""
+    count = 0
+    for least in _THRESHOLDS:
+        chosen = activity > least
+        if run.halted or count == (count := int(chosen.sum())):
+            continue
+        fitted = fit_marginals(run.prepared, point.pool.tuples[chosen], point.masses[chosen])
+        if fitted is not None:
+            return fitted
+    return None
 
 
-def _perturbed_support(run: Run, point: Iterate, face: np.ndarray) -> tuple[np.ndarray, Floats]:
-    """Minimise the slacks plus noise over the face. Return the support, heaviest first."""
+def _perturbed(run: Run, pool: Pool, masses: Floats, near: Iterate) -> Iterate:
+    """Minimise the reduced costs plus noise, which has a unique optimum, from a coupling."""
     prepared = run.prepared
-    pool = Pool(prepared, point.pool.tuples[face])
-    face = face[pool.order]
-    shares, prices = point.shares[face], point.slacks[face] / (0.3 * point.complementarity)
+    prices = np.maximum(prepared.reduced_costs(pool.tuples, near.potentials), 0)
+    prices /= 0.3 * near.complementarity
     # Tuples far off the face are there only for feasibility: their order matters, not their price.
     costs = np.minimum(prices, 10 * np.log1p(prices)) + 1
-    costs += np.random.default_rng(0).random(len(face))
-    masses = np.maximum(point.masses[face], 0.3 * shares / shares.sum() / costs)
-    inner = Iterate(pool, costs, shares, masses, costs, np.zeros(pool.atoms))
-    stiffness = 1e-9 * prepared.masses / prepared.weights[prepared.owner]
-    inner.descend(prepared.masses, stiffness, 1e-7, run.deadline)
-    activity = _activity(inner, 1.0)
-    most = min(np.count_nonzero(activity > 1), pool.atoms - len(prepared.weights) + 1)
-    support = np.argsort(-activity, kind="stable")[:most]
-    return face[support], inner.masses[support]
+    costs += np.random.default_rng(0).random(len(costs))
+    # With these shares the start is central, and a tuple that must keep a tiny mass can do so.
+    point = Iterate(pool, costs, masses * costs * pool.atoms, masses, costs, np.zeros(pool.atoms))
+    point.descend(prepared.masses, 1e-15 * prepared.masses, 1e-7, run.deadline)
+    return point
 
 
-def _vertex_on(prepared: Prepared, tuples: Tuples, masses: Floats) -> tuple[Tuples, Floats] | None:
-    """Return the coupling on these tuples if there is exactly one, given masses close to it."""
-    wanted = prepared.masses
-    if not 0 < len(tuples) <= len(wanted) - len(prepared.weights) + 1:
-        return None
-    fitted = fit_marginals(prepared, tuples, masses)
-    if fitted is None:
-        return None
-    pool, scales = fitted[0], masses[fitted[0].order]
-    # If the tuples are independent, nothing of a random vector lies in the null space.
-    probe = scales * np.random.default_rng(0).normal(size=len(scales))
-    independent = np.abs(pool.project(probe, scales, 0 * wanted) / scales).max() < 1e-4
-    return (pool.tuples, fitted[1]) if independent else None
+def _push(run: Run, pool: Pool, masses: Floats) -> tuple[Tuples, Floats] | None:
+    """Return a vertex on the tuples of a coupling that costs no more than it."""
+    prepared, batch, sparse = run.prepared, 2, None
+    while not run.halted:
+        if len(masses) <= pool.atoms - len(prepared.weights) + 1:
+            sparse = pool.tuples, masses
+        directions = _null_directions(prepared, pool, batch)
+        if not len(directions):
+            break
+        batch = min(_BATCH, 4 * batch) if len(directions) == batch else 2
+        masses = _follow(directions, masses, prepared.reduced_costs(pool.tuples, run.potentials))
+        fitted = fit_marginals(prepared, pool.tuples[masses > 0], masses[masses > 0])
+        if fitted is None or len(fitted[1]) == len(masses):
+            break
+        pool, masses = fitted
+    return sparse
+
+
+def _null_directions(prepared: Prepared, pool: Pool, count: int) -> Floats:
+    """Return up to `count` independent changes of the masses that keep all marginals."""
+    scales = minima(pool.tuples, prepared.masses)
+    roots, zero = np.sqrt(scales), np.zeros(pool.atoms)
+    if not pool.factor(scales, 1e-13 * prepared.masses):
+        return np.empty((0, len(scales)))
+    probes = roots * np.random.default_rng(0).normal(size=(count, len(scales)))
+    projected = np.array([pool.project(probe, scales, zero) for probe in probes]) / roots
+    _, sizes, directions = np.linalg.svd(projected, full_matrices=False)
+    return directions[sizes > 1e-2] * roots
+
+
+def _follow(directions: Floats, masses: Floats, costs: Floats) -> Floats:
+    """Go downhill along each direction until a mass vanishes, and keep it at zero from then on."""
+    masses = masses.copy()
+    while len(directions):
+        direction = directions[0] if directions[0] @ costs <= 0 else -directions[0]
+        falling = np.flatnonzero(direction < -1e-9 * np.abs(direction).max())
+        if not len(falling):
+            break
+        blocking = falling[np.argmin(masses[falling] / -direction[falling])]
+        masses = np.maximum(masses - masses[blocking] / direction[blocking] * direction, 0)
+        pivot = np.argmax(np.abs(directions[:, blocking]))
+        ratios = directions[:, blocking] / directions[pivot, blocking]
+        directions = np.delete(directions - np.outer(ratios, directions[pivot]), pivot, axis=0)
+        masses[blocking] = directions[:, blocking] = 0
+    return masses

@@ -72,7 +72,7 @@ def repair(prepared: Prepared, tuples: Tuples, masses: Floats) -> tuple[Tuples, 
     found = prepared.marginals(tuples, masses)
     if (np.abs(found - wanted) <= slack).all():
         return tuples, masses
-    if 20 * _ABSOLUTE < np.abs(found - wanted).max() < 1e-8 and len(masses) <= len(wanted):
+    if 10 * _ABSOLUTE < np.abs(found - wanted).max() < 1e-8 and len(masses) <= len(wanted):
         from ._pool import fit_marginals
 
         # A simplex solver's rounding. Filling it in would add tuples to a vertex.
@@ -84,7 +84,7 @@ def repair(prepared: Prepared, tuples: Tuples, masses: Floats) -> tuple[Tuples, 
     if over.any():
         masses = masses * np.where(over, wanted / np.where(over, found, 1), 1)[tuples].min(axis=1)
         found = prepared.marginals(tuples, masses)
-    if (wanted - found).max() > 20 * _ABSOLUTE:
+    if (wanted - found).max() > 60 * _ABSOLUTE:
         extra, amounts = monotone_coupling(prepared, np.maximum(wanted - found, 0))
         extra, amounts = _without_dust(slack, extra, amounts)
         tuples, masses = np.concatenate([tuples, extra]), np.concatenate([masses, amounts])

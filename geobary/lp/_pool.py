@@ -50,17 +50,23 @@ class Pool:
 
 
 def fit_marginals(prepared: Prepared, tuples: Tuples, masses: Floats) -> tuple[Pool, Floats] | None:
-    """Correct nearly right masses by least squares, if that makes them a coupling on these tuples.
-
-    The pool comes back factored, with the given masses as its scales.
-    """
+    """Change nearly right masses as little as possible to make them a coupling, if one is near."""
     pool, wanted = Pool(prepared, tuples), prepared.masses
-    masses = masses[pool.order]
-    if not pool.factor(masses, 1e-13 * wanted + 1e-300):
+    masses, slack = masses[pool.order], np.minimum(1e-14, 1e-6 * wanted)
+    if not (pool.marginals(masses) > 0)[wanted > 1e-14].all():
         return None
-    masses = pool.project(masses, masses, wanted)
-    right = np.abs(pool.marginals(masses) - wanted).max() <= 1e-14 and masses.min() >= -1e-15
-    return (pool, masses) if right else None
+    for _ in range(12):
+        if not pool.factor(masses, 1e-13 * wanted + 1e-300):
+            return None
+        fitted = pool.project(masses, masses, wanted)
+        if (np.abs(pool.marginals(fitted) - wanted) > np.maximum(slack, 1e-16)).any():
+            return None
+        if fitted.min() > -1e-16:
+            real = fitted > 1e-3 * minima(pool.tuples, slack)
+            kept = Pool(prepared, pool.tuples[real])
+            return kept, fitted[real][kept.order]
+        masses = np.maximum(fitted, 0.01 * masses)  # a mass that is in the way gives way less
+    return None
 
 
 @compiled

@@ -44,8 +44,10 @@ class ProximalLoop:
         self._weights = prepared.weights[prepared.owner]
         self._shares = (prepared.masses * (self._atoms / len(prepared.weights))) ** _SHARE_POWER
         self._curve = np.concatenate(sorted_rows(prepared)).astype(np.int32)
-        #: Light atoms' potentials move most freely, as they count least in the bound.
-        self._mobility = 1 / (len(prepared.weights) * np.maximum(prepared.masses, 1e-100))
+        # Light atoms' potentials move most freely, as they count least in the bound. They also
+        # grow with the weight, but in full proportion a measure of tiny weight would lag behind.
+        scales = np.sqrt(self._weights / len(prepared.weights))
+        self._mobility = scales / np.maximum(prepared.masses, 1e-100)
         self._salts = np.random.default_rng(0).integers(1, 2**63, self._atoms)
 
         potentials, tuples = gaussian_start(prepared)
@@ -108,7 +110,9 @@ class ProximalLoop:
         tuples, masses, cost = rounded(self.pricer, point, self._curve)
         if cost < run.upper:
             run.keep_coupling(tuples, masses, cost)
-        repairs = tuples[len(point.masses) :]
+        # Repairs reach far, which fills the factor. Only atoms far off their mass get them.
+        repairs, amounts = tuples[len(point.masses) :], masses[len(point.masses) :]
+        repairs = repairs[amounts > max(0.001, 5 * unmet) * minima(repairs, wanted)]
 
         slack = inner * self._atoms / len(point.masses)
         pricing = self._price(potentials, _CUTOFF * slack, 0.1 * max(inner, aim), prove=inner < aim)
