@@ -145,9 +145,8 @@ class Numbers:
 
 
 def _fractions(array: np.ndarray) -> Objects:
-    exact = np.empty(array.shape, object)
-    exact.flat = [to_fraction(value) for value in array.flat]
-    return frozen(exact)
+    exact = np.fromiter(map(to_fraction, array.flat), object, array.size)
+    return frozen(exact.reshape(array.shape))
 
 
 class Shares:

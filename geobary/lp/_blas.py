@@ -29,10 +29,10 @@ _L, _N, _R, _T = (ord(letter) for letter in "LNRT")
 
 @compiled
 def add_gram(
-    target: int,
+    target: np.intp,
     stride: int,
     size: int,
-    source: int,
+    source: np.intp,
     pitch: int,
     width: int,
     scale: float,
@@ -52,7 +52,7 @@ def add_gram(
 
 
 @compiled
-def eliminate(front: int, size: int, pivots: int) -> bool:
+def eliminate(front: np.intp, size: int, pivots: int) -> bool:
     """Factor the first columns of a symmetric matrix in place, and leave the Schur complement.
 
     Returns False if the matrix is not positive definite.

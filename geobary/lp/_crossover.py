@@ -42,7 +42,7 @@ def _activity(point: Iterate, scale: float) -> Floats:
 
 
 def _feasible_support(run: Run, point: Iterate, activity: Floats) -> tuple[Pool, Floats] | None:
-    """Return a coupling on few tuples. A vertex can have tiny masses, so it may need doubtful ones."""
+    """Return a coupling on few tuples. A vertex can have tiny masses, so it may need more."""
     count = 0
     for least in _THRESHOLDS:
         chosen = activity > least

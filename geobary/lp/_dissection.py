@@ -52,8 +52,8 @@ def leaves_of(places: Floats, depth: int) -> Tuples:
                 if spread > widest:
                     widest, axes[node], cuts[node] = spread, a, mean
         for t in range(count):
-            node = np.uint32(nodes[t])
-            nodes[t] = 2 * node + (places[t, np.uint32(axes[node])] > cuts[node])
+            own = np.uint32(nodes[t])
+            nodes[t] = 2 * own + (places[t, np.uint32(axes[own])] > cuts[own])
     return nodes
 
 

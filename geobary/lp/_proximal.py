@@ -130,7 +130,8 @@ class ProximalLoop:
         tuples, costs, reduced = self._new_tuples(pricing.tuples, repairs, _CUTOFF * slack)
         worst = -float(reduced.min(initial=0.0))
         violation = float(spread(tuples, -reduced, self._mobility) @ wanted) ** 0.8 * worst**0.2
-        value, held = potentials @ wanted - violation, np.abs(stiffness * move) @ self._weights
+        value = float(potentials @ wanted) - violation
+        held = float(np.abs(stiffness * move) @ self._weights)
         outcome = Outcome(estimate, inner, violation, value, proximal, unmet, held)
         share = steering.update(outcome, aim)
         if share < 1:

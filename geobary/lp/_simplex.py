@@ -51,7 +51,7 @@ class TupleSet:
         self._seen.difference_update(_keys(tuples))
 
 
-def _keys(tuples: Tuples) -> list[bytes]:
+def _keys(tuples: Tuples) -> list[Any]:
     rows = np.ascontiguousarray(tuples, np.int32)
     return rows.view(np.dtype((np.void, 4 * rows.shape[1]))).ravel().tolist()
 

@@ -94,9 +94,7 @@ def test_proves_what_the_checker_confirms(shape):
 def test_a_loose_tol_is_met_by_transports_at_a_vertex(monkeypatch):
     monkeypatch.setattr(_high_dimension, "_SLOW_MASTER", 0)
     result = gb.solve(random_problem(0, [6] * 24, 30), tol=0.3)
-    reference.check_feasible(result)
-    assert result.status == "optimal"
-    assert np.count_nonzero(result.coupling.masses > 1e-11) <= 24 * 5 + 1
+    reference.check_sparse_optimum(result, 0.3)
 
 
 def test_tight_clusters():

@@ -1,0 +1,96 @@
+"""Imports point down the layers, and nothing is public by accident."""
+
+import ast
+import inspect
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import geobary as gb
+
+ROOT = Path(gb.__file__).parent
+LAYERS = [
+    {"__main__", "cli", "files", "plotting"},
+    {"methods", "auditing", "batch"},
+    {"certificate"},
+    {"lp"},
+    {"oracle"},
+    {"geometry"},
+    {"measure", "problem", "metrics", "result", "errors"}
+    | {"arrays", "compiled", "couplings", "prepared", "rationals", "threads"},
+]
+LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
+PACKAGES = [gb, gb.geometry, gb.lp, gb.oracle]
+
+
+def imported_parts(path):
+    package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        names = []
+        if isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            names = [f"{module}.{alias.name}" for alias in node.names]
+        elif isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        yield from (name.split(".")[1] for name in names if name.startswith("geobary."))
+
+
+def imports_by_part():
+    found = {}
+    for path in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}:
+        part = path.relative_to(ROOT).parts[0].removesuffix(".py")
+        found.setdefault(part, set()).update(set(imported_parts(path)) - {"__version__"})
+    return found
+
+
+def test_imports_point_down():
+    for part, imported in imports_by_part().items():
+        assert all(LEVEL[name] >= LEVEL[part] for name in imported), (part, imported)
+
+
+def test_the_checker_shares_no_code_with_the_solvers():
+    allowed = {"certificate", "measure", "problem", "result", "errors", "rationals", "arrays"}
+    assert imports_by_part()["certificate"] <= allowed
+
+
+def test_geometry_knows_nothing_of_transport():
+    transport = {"measure", "problem", "result", "couplings", "prepared"}
+    assert not imports_by_part()["geometry"] & transport
+
+
+def public_signatures():
+    for package in PACKAGES:
+        for name in package.__all__:
+            value = getattr(package, name)
+            if inspect.isclass(value) and issubclass(value, Exception):
+                yield f"{package.__name__}.{name}"
+            elif not inspect.ismodule(value):
+                parameters = [
+                    part.replace(annotation=part.empty)
+                    for part in inspect.signature(value).parameters.values()
+                ]
+                yield f"{package.__name__}.{name}{inspect.Signature(parameters)}"
+
+
+def test_the_public_interface_is_the_recorded_one():
+    """Programs depend on each line. A release may add names and keywords, but never change one."""
+    recorded = (Path(__file__).parent / "public_interface.txt").read_text(encoding="utf-8")
+    assert list(public_signatures()) == recorded.splitlines()
+
+
+@pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.__name__)
+def test_every_public_name_is_documented(package):
+    reference = (ROOT.parent / "docs" / "reference.md").read_text(encoding="utf-8")
+    for name in package.__all__:
+        assert getattr(package, name).__doc__
+        assert any(f"{mark}{name}{end}" in reference for mark in "`." for end in "`("), name
+
+
+def test_making_a_problem_imports_nothing_heavy():
+    code = "import sys, geobary as gb; gb.Problem([[1], [2]]); gb.barycenter; print(*sys.modules)"
+    output = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
+    heavy = {"numba", "scipy", "cvxpy", "sympy", "matplotlib", "ot", "shapely", "highspy"}
+    assert not heavy & set(output.decode().split())
