@@ -8,7 +8,7 @@ demo: $(VENV)/.runtime
 	$(BIN)/geobary demo
 
 test: $(VENV)/.development
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -95,7 +95,7 @@ class RationalSolver:
             solution = matrix.solve(flint.fmpz_mat(len(wanted), 1, wanted.tolist()))
         except ZeroDivisionError:
             raise SingularError from None
-        numerators, denominator = flint.fmpq_mat(solution).numer_denom()
+        numerators, denominator = solution.numer_denom()  # type: ignore[attr-defined]
         return Ratios(objects(map(int, numerators.entries())), int(denominator))
 
 
