@@ -115,6 +115,8 @@ def _read(arguments: Namespace) -> Reading:
     reading = Reading(arguments.inputs, settings_of(arguments))
     for line in describe(reading):
         _note(arguments, line)
+    if not any(vars(arguments).get(name) for name in ("candidate", "init")):  # they share the flags
+        reading.warn_of_unused_options()
     return reading
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import GeobaryError, InputError, warn
 from ..measure import Measure
 from ..problem import MAX_ATOMS
+from ._cells import LATITUDES, LONGITUDES
 from ._columns import given_roles
 from ._groups import located
 from ._printable import some
@@ -19,6 +20,7 @@ from ._sheets import typed_table
 from ._table import Table
 
 _MASS = re.compile("mass(es)?", re.IGNORECASE)
+_AXIS = re.compile("|".join([*"xyz", *LONGITUDES, *LATITUDES]), re.IGNORECASE)
 
 
 def load_array(data: bytes, place: str) -> np.ndarray:
@@ -69,6 +71,12 @@ def paired(
                 f"{place}: the array {name!r} belongs to none of {some(points)}; the masses of "
                 "an array 'a' are called 'a_mass', and the measures' weights are an option"
             )
+    shapes = {arrays[name].shape for name in points}
+    if len(points) > 1 and all(map(_AXIS.fullmatch, points)) and list(map(len, shapes)) == [1]:
+        warn(
+            f"{place}: the arrays {some(points)} are read as separate measures on a line; if they "
+            "are the coordinates of one, save numpy.column_stack of them"
+        )
     return [
         (name, arrays[name], arrays[masses[name]] if name in masses else None) for name in points
     ]

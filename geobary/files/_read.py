@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..measure import Measure
 from ..problem import MAX_ATOMS
 from . import _arrays, _images
@@ -29,6 +29,15 @@ _REFUSED = {
     (".json", ".geojson"): "a saved result is for `geobary plot`, `geobary verify` and load()",
     (".gz", ".bz2", ".xz", ".zip"): "unpack it first",
     (".parquet", ".feather", ".h5", ".mat"): "load it in Python, or save it as .csv",
+}
+
+#: The options that only some kinds of input have a use for, and those kinds.
+_USES = {
+    "group": ("tables", "arrays"),
+    "coords": ("tables", "arrays"),
+    "mass": ("tables", "arrays"),
+    "invert": ("images",),
+    "sheet": ("workbooks",),
 }
 
 
@@ -67,7 +76,9 @@ def read_measures(
     [<Measure 'a': 2 atoms in dimension 1>, <Measure 'b': 1 atoms in dimension 1>]
     """
     options = {name: value for name, value in locals().items() if name != "source"}
-    return Reading(source, Settings(**options)).measures
+    reading = Reading(source, Settings(**options))
+    reading.warn_of_unused_options()
+    return reading.measures
 
 
 class Reading:
@@ -92,6 +103,7 @@ class Reading:
         self.columns: list[str] = []
         self.partial = False
         self._settings, self._alone, self._atoms = settings, len(items) == 1, 0
+        self._kinds: set[str] = set()
         self._sizes: dict[str, None] = {}
         self._wrong_ink: dict[str, list[str]] = {}
         for index, item in enumerate(items):
@@ -101,6 +113,13 @@ class Reading:
             else:
                 self._add_file(item)
         self._finish_images()
+
+    def warn_of_unused_options(self) -> None:
+        """Say which options were given, but apply to none of the inputs."""
+        for name, kinds in _USES.items():
+            value = getattr(self._settings, name)
+            if value is not None and value is not False and self._kinds.isdisjoint(kinds):
+                warn(f"--{name} ({name}=) has no effect, as it is for {' and '.join(kinds)}")
 
     def _add_file(self, path: str) -> None:
         for suffixes, advice in _REFUSED.items():
@@ -128,6 +147,7 @@ class Reading:
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
             raise InputError(f"{path} is damaged: {error}") from error
         if arrays is None:
+            self._kinds.add("workbooks")
             tables = workbook_tables(data, path, self._settings)
             for sheet, table in tables.items():
                 table.notes += [f"sheet {sheet}"] if len(tables) == 1 else []
@@ -143,6 +163,7 @@ class Reading:
         return name if count == 1 else part if self._alone else f"{name} {part}"
 
     def _add_table(self, table: Table, name: str | None, alone: bool) -> None:
+        self._kinds.add("tables")
         roles = choose_columns(table, self._settings, alone)
         names = [table.names[index] for index in roles.coords]
         order, first_order = [folded(n) for n in names], [folded(n) for n in self.axes]
@@ -158,6 +179,7 @@ class Reading:
     def _add_array(
         self, points: np.ndarray, masses: np.ndarray | None, place: str, name: str
     ) -> None:
+        self._kinds.add("arrays")
         if _arrays.is_table(points, self._settings):
             self._add_table(_arrays.array_table(points, masses, place), name, self._alone)
             return
@@ -166,6 +188,7 @@ class Reading:
         self.notes[f"arrays: a row is an atom, with {'its' if weighed else 'equal'} mass"] = None
 
     def _add_image(self, data: bytes, path: str, name: str) -> None:
+        self._kinds.add("images")
         frames = list(_images.image_frames(data, path))
         for index, frame in enumerate(frames):
             masses, wrong = _images.ink(frame, path, self._settings.invert)

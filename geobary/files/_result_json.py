@@ -18,6 +18,7 @@ from ..problem import Problem, given_weights
 from ..rationals import MAX_DIGITS, fraction_text, to_fraction
 from ..result import Coupling, ExactSolution, Result, Round, Status
 from ._atomic import write_atomically
+from ._sources import TABLE_SUFFIXES, suffix
 
 FORMAT = "geobary-result"
 VERSION = 1
@@ -35,6 +36,11 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     """
     if not isinstance(result, Result):
         raise InputError(f"save takes a Result and then a path, not a {type(result).__name__}")
+    if isinstance(path, str | os.PathLike) and suffix(os.fsdecode(path)) in TABLE_SUFFIXES:
+        raise InputError(
+            f"{os.fsdecode(path)}: save writes JSON, so end the name in .json; for a table, "
+            "write result.points and result.masses with numpy or pandas"
+        )
     _check_size(2 * result.coupling.tuples.size)  # an index takes a digit and a comma
     data = (_lay_out(_document(result)) + "\n").encode("ascii")
     _check_size(len(data))

@@ -3,7 +3,10 @@
 import io
 import math
 import numbers
+import re
 import warnings
+import zipfile
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
@@ -14,6 +17,8 @@ from ._cells import Cell, folded, is_known_name, is_number
 from ._printable import some
 from ._settings import MAX_CELLS, Settings, check_size, listed, option
 from ._table import SAMPLE, Row, Table, find_table
+
+_MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]{1,3})([0-9]+):\1([0-9]+)"')
 
 
 def workbook_tables(data: bytes, place: str, settings: Settings) -> dict[str, Table]:
@@ -35,7 +40,10 @@ def _read_sheets(data: bytes, place: str, settings: Settings) -> dict[str, list[
             warnings.simplefilter("ignore")  # about styles and extensions, which we don't need
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = _choose(book.worksheets, place, settings)
-            return {sheet.title: _sheet_rows(sheet, place) for sheet in sheets}
+            return {
+                sheet.title: _fill_merged(_sheet_rows(sheet, place), _merged(data, sheet), place)
+                for sheet in sheets
+            }
     except GeobaryError:
         raise
     except Exception as error:  # openpyxl has no error class of its own for a damaged file
@@ -64,6 +72,30 @@ def _sheet_rows(sheet: Any, place: str) -> list[Row]:
     width = max((len(row.cells) for row in rows), default=0)
     check_size(place, width * len(rows), MAX_CELLS, "cells")
     return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+
+
+def _merged(data: bytes, sheet: Any) -> list[tuple[int, int, int]]:
+    """Return the column, first line and last line of each cell that is merged downwards."""
+    from openpyxl.utils import column_index_from_string
+
+    # openpyxl reports these only if it loads every cell, which no size limit could then stop.
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        spans = _MERGED_DOWN.findall(archive.read(sheet._worksheet_path))
+    return [(column_index_from_string(c.decode()) - 1, int(a), int(b)) for c, a, b in spans]
+
+
+def _fill_merged(rows: list[Row], spans: list[tuple[int, int, int]], place: str) -> list[Row]:
+    """A label that is merged over several rows belongs to each, but is stored in the first."""
+    lines, count = [row.line for row in rows], 0
+    for column, first, last in spans:
+        covered = rows[bisect_left(lines, first) : bisect_right(lines, last)]
+        count += len(covered)
+        check_size(place, count, MAX_CELLS, "merged cells")
+        if covered and covered[0].line == first and column < len(covered[0].cells):
+            for row in covered[1:]:
+                if any(map(is_number, row.cells)):  # not the second line of a header
+                    row.cells[column] = covered[0].cells[column]
+    return rows
 
 
 def _sheet_with_data(sheets: dict[str, list[Row]], place: str) -> dict[str, list[Row]]:

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,10 @@ def is_frame(value: Any) -> bool:
 
 def expand(source: Any) -> list[Any]:
     """Return the paths, as text, and the DataFrames that `source` stands for."""
+    if isinstance(source, Mapping):
+        raise InputError(
+            f"read_measures takes a list, not a {type(source).__name__}; give list(source.values())"
+        )
     single = isinstance(source, str | bytes | os.PathLike) or is_frame(source)
     items = [source] if single or not hasattr(source, "__iter__") else list(source)
     if not items:

@@ -77,7 +77,7 @@ def find_table(rows: list[Row], place: str, settings: Settings, unit: str = "lin
     if not rows:
         raise InputError(f"{place} is empty")
     body = [row for row in rows if not _is_comment(row)]
-    first, numeric = _typical_row(body[:SAMPLE], place)
+    first, numeric = _typical_row(body[:SAMPLE], place, unit)
     above = rows[: rows.index(first)]
     header = None if settings.header is False else _header(above, first, numeric, settings)
     if header is None:
@@ -91,7 +91,6 @@ def find_table(rows: list[Row], place: str, settings: Settings, unit: str = "lin
         body = [row for row in body if row.line > header.line]
         table = Table(place, [str(cell) for cell in header.cells], body, unit)
         _drop_units(table)
-        _name_row_numbers(table)
     _drop_total(table)
     _check_shape(table)
     return table
@@ -105,19 +104,28 @@ def _is_comment(row: Row) -> bool:
     return start[1:2] in ("", " ") or not any(map(is_value, row.cells))
 
 
-def _typical_row(rows: list[Row], place: str) -> tuple[Row, tuple[int, ...]]:
+def _typical_row(rows: list[Row], place: str, unit: str) -> tuple[Row, tuple[int, ...]]:
     """Return the first row with the commonest layout of numbers, and where it has them."""
     layouts = [tuple(map(is_number, row.cells)) for row in rows]
     # Among equally common layouts the last wins, as titles come first.
     counts = Counter(filter(any, reversed(layouts)))
     if not counts:
-        raise InputError(f"{place} has no rows of numbers")
+        raise InputError(f"{place} has no rows of numbers{_nearest_miss(rows, unit)}")
     layout = counts.most_common(1)[0][0]
     numeric = tuple(i for i, number in enumerate(layout) if number)
     for row in rows:
         if len(row.cells) == len(layout) and all(is_value(row.cells[i]) for i in numeric):
             break
     return row, numeric
+
+
+def _nearest_miss(rows: list[Row], unit: str) -> str:
+    """Show a cell such as 39.7° or POINT (1 2), which its writer takes for a number."""
+    for line, cells in rows[1:] or rows:
+        for cell in cells:
+            if any(map(str.isdigit, cell)):
+                return f"; {unit} {line} has {shortened(cell)!r}, not a number such as -1.5 or 2e-3"
+    return ""
 
 
 def _has_values(row: Row, columns: tuple[int, ...]) -> bool:
@@ -147,8 +155,7 @@ def _header(
     above: list[Row], first: Row, numeric: tuple[int, ...], settings: Settings
 ) -> Row | None:
     """Of the rows above the first typical one, return the most like a header."""
-    choices = (settings.group, settings.coords, settings.mass)
-    wanted = {folded(name) for choice in choices for name in listed(choice, ())}
+    wanted = _wanted_names(settings)
     best, best_rank = None, (0, 0)
     for original in above:
         row = _uncommented(original)
@@ -167,6 +174,43 @@ def _header(
         if fits and rank >= best_rank:
             best, best_rank = row, rank
     return best
+
+
+def _wanted_names(settings: Settings) -> set[str]:
+    choices = (settings.group, settings.coords, settings.mass)
+    return {folded(name) for choice in choices for name in listed(choice, ())}
+
+
+def name_row_numbers(rows: list[Row], place: str, separator: str, settings: Settings) -> None:
+    """R's write.table and a printed DataFrame give their row numbers no place in the header."""
+    rows = [row for row in rows if not _is_comment(row)]
+    start = next((i for i, row in enumerate(rows[:SAMPLE]) if row.cells[0].isdecimal()), 0)
+    if not start or settings.header is False:
+        return
+    (line, names), body = rows[start - 1], [row.cells for row in rows[start:]]
+    if not all(map(_is_word, names)) or not all(
+        len(cells) == len(names) + 1 and cells[0].isdecimal() and cells[-1] for cells in body
+    ):
+        return
+    if settings.header is None:
+        labels, wanted = [cells[0] for cells in body], _wanted_names(settings)
+        counting = any(labels == [str(i + first) for i in range(len(body))] for first in (0, 1))
+        familiar = any(
+            is_known_name(name) or folded(name) in wanted or name == "V1" for name in names
+        )
+        sure = counting and familiar
+        # Between commas, the extra cell is more often the rest of a decimal.
+        if separator == "," and (len(names) == 1 or not sure):
+            return
+        if not counting and (not familiar or len(set(labels)) < len(labels)):
+            return
+        if not sure:
+            raise InputError(
+                f"{place}, line {line}: {shortened(' '.join(names))!r} could be a title, or name "
+                f"the columns after one of row numbers; use {option('header', False)} for a "
+                f"title, or {option('header', True)} for names"
+            )
+    names.insert(0, "")
 
 
 def _spread(row: Row, first: Row) -> int:
@@ -196,15 +240,6 @@ def _drop_units(table: Table) -> None:
         cells = table.rows[0].cells
         if not any(is_number(str(cell).strip("()")) for cell in cells):
             table.notes.append(f"{table.unit} {table.rows.pop(0).line} taken for units")
-
-
-def _name_row_numbers(table: Table) -> None:
-    """R's write.table numbers the rows, and gives that column no place in the header."""
-    if all(
-        len(cells) == table.width + 1 and cells[0] == str(number) and cells[-1] != ""
-        for number, (_, cells) in enumerate(table.rows, 1)
-    ):
-        table.names.insert(0, "")
 
 
 def _drop_total(table: Table) -> None:

@@ -12,7 +12,7 @@ from ..errors import InputError, warn
 from ..problem import MAX_ATOMS
 from ._cells import is_number
 from ._settings import MAX_CELLS, Settings, check_size, option
-from ._table import SAMPLE, Row, Table, find_table
+from ._table import SAMPLE, Row, Table, find_table, name_row_numbers
 
 #: In order of preference. A space stands for any run of spaces and tabs.
 _SEPARATORS = "\t;|, "
@@ -45,7 +45,9 @@ def text_table(data: bytes, place: str, settings: Settings) -> Table:
     separator = settings.separator or (declared[1] if declared else _separator(text, settings))
     breaks = len(re.findall("[ \t]+", text)) if separator == " " else text.count(separator)
     check_size(place, breaks, MAX_CELLS, "cells")
-    table = find_table(_checked(_rows(text, separator, place), separator, place), place, settings)
+    rows = _checked(_rows(text, separator, place), separator, place)
+    name_row_numbers(rows, place, separator, settings)
+    table = find_table(rows, place, settings)
     table.separator = separator
     table.notes += [] if encoding is None else [f"text decoded as {encoding}"]
     _check_split(table, settings)

@@ -271,3 +271,10 @@ def test_a_solve_imports_only_what_it_needs_and_survives_an_ascii_terminal(run):
     assert "\\xe9" in done.stdout
     imported = {row.split("|")[-1].strip() for row in done.stderr.splitlines()}
     assert not imported & {"matplotlib", "PIL", "pandas", "openpyxl", "cvxpy", "sympy", "ot"}
+
+
+def test_a_flag_that_no_file_uses_is_named(run):
+    assert "--invert (invert=) has no effect" in run("barycenter points.csv --invert").err
+    Image.fromarray(np.uint8([[255, 0, 255], [255, 255, 255]])).save("ink.png")
+    code, _, err = run("audit points.csv --invert --candidate ink.png")
+    assert (code, err) == (0, "")

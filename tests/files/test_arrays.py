@@ -75,3 +75,11 @@ def test_bad_arrays(tmp_path):
 def test_an_array_of_pixels_is_announced(tmp_path):
     with pytest.warns(gb.GeobaryWarning, match="from_image"):
         gb.read_measures(saved(tmp_path, np.eye(28)))
+
+
+def test_arrays_that_are_named_like_axes(tmp_path):
+    np.savez(tmp_path / "flat.npz", x=[1, 2], y=[3, 4])
+    with pytest.warns(gb.GeobaryWarning, match="x, y are read as separate measures"):
+        assert len(gb.read_measures(tmp_path / "flat.npz")) == 2
+    np.savez(tmp_path / "clouds.npz", x=[[1, 2]], y=[[3, 4]])
+    assert len(gb.read_measures(tmp_path / "clouds.npz")) == 2

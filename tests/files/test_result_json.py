@@ -242,3 +242,11 @@ def test_bad_arguments(tmp_path):
         gb.load(0)
     with pytest.raises(gb.InputError, match="a Result and then a path"):
         gb.save(tmp_path / "a.json", gb.load(FLOAT))
+
+
+def test_json_is_not_saved_under_the_name_of_a_table(tmp_path):
+    table = tmp_path / "points.csv"
+    table.write_text("x\n1\n")
+    with pytest.raises(gb.InputError, match="save writes JSON"):
+        gb.save(gb.barycenter([[0], [1]]), table)
+    assert table.read_text() == "x\n1\n"

@@ -86,3 +86,17 @@ def test_bad_frames():
     refused(FRAME.assign(y=[1, 2, np.inf, 4]), "row 2.*'inf' is not a finite")
     refused(FRAME.assign(measure=["a", None, "b", "b"]), "row 1.*label is missing")
     refused(FRAME.iloc[:0], "no rows")
+
+
+def test_a_merged_cell_counts_for_each_of_its_rows(tmp_path):
+    FRAME.set_index(["measure", "x"]).to_excel(tmp_path / "book.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "book.xlsx").active["A3"].value is None
+    assert content(tmp_path / "book.xlsx") == EXPECTED
+
+
+def test_a_header_merged_over_a_row_of_units(tmp_path):
+    path = workbook(tmp_path, data=[ROWS[0], [None, "m", "m", "kg"], *ROWS[1:]])
+    book = openpyxl.load_workbook(path)
+    book.active.merge_cells("A1:A2")
+    book.save(path)
+    assert content(path) == EXPECTED

@@ -3,6 +3,7 @@ import io
 import numpy as np
 import pytest
 
+import geobary as gb
 from tests.files.content import EXPECTED, SAMPLE, content, names, refused, write
 
 
@@ -47,3 +48,13 @@ def test_other_formats_say_the_way_out(tmp_path, name, pattern):
 def test_files_of_different_dimensions(tmp_path):
     paths = [write(tmp_path, "1,2\n", "a.csv"), write(tmp_path, "1\n", "b.csv")]
     refused(paths, "b.csv has dimension 1, but .*a.csv has dimension 2")
+
+
+@pytest.mark.parametrize("option", [{"invert": True}, {"sheet": "data"}])
+def test_an_option_that_fits_no_input_is_named(tmp_path, option):
+    with pytest.warns(gb.GeobaryWarning, match=f"--{next(iter(option))} .* has no effect"):
+        gb.read_measures(write(tmp_path, "x\n1\n"), **option)
+
+
+def test_a_mapping_is_not_taken_for_its_keys():
+    refused({"a": "a.csv"}, r"not a dict; give list\(source.values\(\)\)")

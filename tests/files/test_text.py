@@ -221,3 +221,29 @@ def test_any_text_is_read_or_refused_cleanly(tmp_path_factory, pieces):
     path = write(tmp_path_factory.getbasetemp(), "".join(pieces))
     with contextlib.suppress(gb.InputError), warnings.catch_warnings(action="ignore"):
         assert all(len(m) > 0 for m in gb.read_measures(path))
+
+
+@pytest.mark.parametrize(
+    ("text", "points"),
+    [
+        ('"x"\n"1" 0.5\n"2" 1.5\n', [["0.5"], ["1.5"]]),
+        ('"V1" "V2"\n"1" 0.5 3\n"2" 1.5 4\n', [["0.5", 3], ["1.5", 4]]),
+        ('"x","y"\n"1",0.5,3\n"2",1.5,4\n', [["0.5", 3], ["1.5", 4]]),
+        ("Survey 2024\n     x  y\n0  0.5  3\n1  1.5  4\n", [["0.5", 3], ["1.5", 4]]),
+        ("Survey\n3 0.5\n7 1.5\n", [[3, "0.5"], [7, "1.5"]]),
+    ],
+)
+def test_row_numbers_without_a_name_are_no_coordinate(tmp_path, text, points):
+    assert content(write(tmp_path, text)) == [measure(points)]
+
+
+@pytest.mark.parametrize(("name", "second"), [("height", 2), ("x", 7)])
+def test_a_title_or_the_name_after_row_numbers(tmp_path, name, second):
+    path = write(tmp_path, f"{name}\n1 0.5\n{second} 1.5\n")
+    refused(path, "line 1.*could be a title.*--no-header.*--header")
+    assert content(path, header=True) == [measure([["0.5"], ["1.5"]])]
+    assert content(path, header=False) == [measure([[1, "0.5"], [second, "1.5"]])]
+
+
+def test_a_table_without_numbers_shows_what_it_has_instead(tmp_path):
+    refused(write(tmp_path, 'WKT\n"POINT (1 2)"\n'), r"line 2 has 'POINT \(1 2\)', not a number")
