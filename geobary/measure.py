@@ -1,5 +1,7 @@
 """A discrete probability measure."""
 
+import os
+import reprlib
 from typing import Any
 
 import numpy as np
@@ -30,6 +32,8 @@ class Measure:
         self._read(points, masses, "measure" if name is None else f"measure {self._name!r}")
 
     def _read(self, points: Any, masses: Any, label: str) -> None:
+        if mistake := _mistake(points):
+            raise InputError(f"{label} {mistake}")
         self._points = Numbers(points, f"points of {label}")
         shape = self._points.floats.shape
         if len(shape) not in (1, 2):
@@ -54,6 +58,8 @@ class Measure:
                [0., 0.]])
         """
         label = "image" if name is None else f"image {name!r}"
+        if getattr(array, "mode", None) == "P":  # Pillow would hand over the palette's indices
+            array = array.convert("L")
         pixels = Numbers(array, f"pixels of {label}")
         if pixels.floats.ndim != 2 or not pixels.floats.size:
             raise InputError(
@@ -96,6 +102,28 @@ class Measure:
     def __repr__(self) -> str:
         name = "" if self.name is None else f" {self.name!r}"
         return f"<Measure{name}: {len(self)} atoms in dimension {self.dimension}>"
+
+
+def _mistake(points: Any) -> str | None:
+    """Name what stands where points should, if it could be misread as points, and the way out."""
+    if isinstance(points, str | os.PathLike):
+        return f"is the text {reprlib.repr(str(points))}, not points; read_measures reads files"
+    if hasattr(points, "getpixel"):
+        return "is an image, not points; use Measure.from_image"
+    if hasattr(points, "coupling"):
+        return "is a Result, not points; use its .measure"
+    for column in getattr(points, "columns", ()):
+        if str(column).strip().casefold() in ("mass", "masses", "weight", "weights", "measure"):
+            return f"has a column {column!r}, which is no coordinate; use read_measures"
+    if isinstance(points, tuple) and [type(part) for part in points] == [np.ndarray] * 2:
+        first, second = points
+        if first.ndim == 2 or (second.size > 3 and _sums_to_one(second)):
+            return "looks like points and masses; use Measure(points, masses), or stack two atoms"
+    return None
+
+
+def _sums_to_one(values: np.ndarray) -> bool:
+    return values.dtype.kind == "f" and values.min() >= 0 and abs(values.sum() - 1) < 1e-6
 
 
 def as_measure(value: Any, label: str) -> Measure:

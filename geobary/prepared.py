@@ -245,20 +245,21 @@ class Prepared:
             local = (members - origin[:, None]) + (rests - rests[:, anchor, None])
             if points is None:
                 centres = self.metric.centres(local, self.weights)
-                found[block] = _snap(origin + (centres + rests[:, anchor]), members, local, centres)
+                moved = origin + (centres + rests[:, anchor])
+                found[block] = _where_shared(local == centres[:, None], members, moved)
                 local -= centres[:, None]
             else:  # a point that prints like an atom is that atom
                 found[block] = origin
-                local = np.where(members == origin[:, None], 0, local + rests[:, anchor, None])
+                own = _where_shared(members == origin[:, None], rests, 0.0)
+                local = (members - origin[:, None]) + (rests - own[:, None])
             costs[block] = self.metric.cost(local) @ self.weights
         return found, costs
 
 
-def _snap(points: Floats, members: Floats, local: Floats, centres: Floats) -> Floats:
-    """Where a centre shares a coordinate with one of its atoms, take the atom's own float."""
-    shared = local == centres[:, None]
-    own = np.take_along_axis(members, shared.argmax(axis=1)[:, None], axis=1)[:, 0]
-    return np.where(shared.any(axis=1), own, points)
+def _where_shared(shared: np.ndarray, values: Floats, otherwise: Floats | float) -> Floats:
+    """Where a tuple's point shares a coordinate with one of its atoms, take that atom's value."""
+    own = np.take_along_axis(values, shared.argmax(axis=1)[:, None], axis=1)[:, 0]
+    return np.where(shared.any(axis=1), own, otherwise)
 
 
 def _blocks(tuples: np.ndarray, dimension: int) -> list[slice]:

@@ -33,10 +33,13 @@ class Problem:
         self, measures: Iterable[Any], weights: Any = None, *, metric: str = "sqeuclidean"
     ) -> None:
         self._metric = metric_named(metric)
-        if isinstance(measures, str | bytes | Mapping) or not np.iterable(measures):
+        if isinstance(measures, Problem):
+            raise InputError("measures is a Problem already; pass it to solve")
+        table = hasattr(measures, "columns")  # it would iterate over their names
+        if table or isinstance(measures, str | bytes | Mapping) or not np.iterable(measures):
             raise InputError(
                 f"measures must be a list of Measures or point arrays, not one "
-                f"{type(measures).__name__}; read_measures reads files"
+                f"{type(measures).__name__}; read_measures reads files and tables"
             )
         self._measures = _read_measures(measures)
         count = len(self._measures)

@@ -7,6 +7,7 @@ import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from PIL import Image
 
 import geobary as gb
 from geobary.measure import exact_masses, exact_points
@@ -107,3 +108,10 @@ def test_an_image_has_its_origin_at_the_bottom_left():
 def test_bad_images_are_named(image, message):
     with pytest.raises(gb.InputError, match=message):
         gb.Measure.from_image(image)
+
+
+def test_a_palette_image_gives_its_greys_and_not_its_indices():
+    image = Image.new("P", (2, 1))
+    image.putpalette([200, 200, 200, 0, 0, 0])
+    image.putpixel((1, 0), 1)
+    assert gb.Measure.from_image(image).points.tolist() == [[0, 0]]

@@ -179,3 +179,8 @@ def test_what_floats_cannot_settle_is_not_called_optimal(digits, metric):
         assert result.cost == pytest.approx(cost, rel=1e-9, abs=0)
     else:
         assert "exact=True" in str(caught[0].message)
+
+
+def test_a_given_point_far_from_zero_is_the_atom_that_it_prints_like(metric):
+    result = solve([[[1e8 + 0.1, 0]], [[1e8 + 0.3, 0]]], metric, [2, 1], method="two-approximation")
+    assert result.cost == pytest.approx(0.2 ** degree(metric) / 3, rel=1e-13, abs=0)

@@ -1,9 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
+from PIL import Image
 
 import geobary as gb
 
 PAIR = [[[0, 0]], [[1, 1]]]
+TABLE = pd.DataFrame({"x": [0, 1], "y": [2, 3], "Mass": [1, 2]})
 
 
 @pytest.mark.parametrize(
@@ -15,6 +18,13 @@ PAIR = [[[0, 0]], [[1, 1]]]
         ([[[0, 0]], [[np.nan, 0.0]]], None, "points of measure 1: NaN"),
         ([[[0, 0]], []], None, "measure 1 is empty"),
         ([[[0, 0]], gb.Measure([[1, 2, 3]], name="b")], None, r"1 \('b'\) has dimension 3"),
+        (TABLE, None, "not one DataFrame"),
+        ([TABLE, TABLE], None, "measure 0 has a column 'Mass', which is no coordinate"),
+        (["a.csv", "b.csv"], None, "read_measures reads files"),
+        ([Image.new("L", (2, 2), 9)] * 2, None, "from_image"),
+        ([(np.arange(5.0), np.full(5, 0.2))] * 2, None, r"use Measure\(points, masses\)"),
+        ([(np.ones((2, 2)), np.ones(2))] * 2, None, r"use Measure\(points, masses\)"),
+        (gb.Problem(PAIR), None, "pass it to solve"),
         (PAIR, [1], "2 measures but 1 weights"),
         (PAIR, [2, -1], "weights: negative value"),
         (PAIR, [0, 0], "weights sum to zero"),
