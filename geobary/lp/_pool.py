@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Tuples
 from ..compiled import compiled
+from ..oracle._squared import tuple_means
 from ..prepared import Prepared
 from ._cholesky import NormalMatrix
 from ._dissection import dissect, leaves_of
@@ -21,7 +22,7 @@ class Pool:
     def __init__(self, prepared: Prepared, tuples: Tuples) -> None:
         self.atoms = len(prepared.masses)
         self._depth = max(1, math.ceil(math.log2(len(tuples) / 48)))
-        places = _places(prepared.points, prepared.weights, tuples)
+        places = tuple_means(prepared.points, prepared.weights, tuples, _PLACE_AXES)
         leaves = leaves_of(places, self._depth)
         self.order, self.tuples = _sort(leaves, 2 << self._depth, tuples)
         self._leaves = leaves[self.order]
@@ -139,18 +140,6 @@ def unseen(known: Tuples, offered: Tuples, salts: np.ndarray) -> np.ndarray:
             fresh[t] = table[slot] == 0
         table[slot] = key
     return fresh
-
-
-@compiled
-def _places(points: Floats, weights: Floats, tuples: Tuples) -> Floats:
-    places = np.empty((len(tuples), min(points.shape[1], _PLACE_AXES)))
-    for t in range(len(tuples)):
-        for a in range(places.shape[1]):
-            total = 0.0
-            for i in range(len(weights)):
-                total += weights[i] * points[np.uint32(tuples[t, i]), a]
-            places[t, a] = total
-    return places
 
 
 @compiled

@@ -32,6 +32,18 @@ _CUTOFF = 7.0
 _LIFT = 1.4
 #: How much of a tuple's past mass still counts, one round later, toward keeping it.
 _MEMORY = 0.3
+#: The limits on the atoms, and on the indices in the pool, which set its time and memory.
+_MAX_ATOMS = 100_000
+_MAX_INDICES = 250_000_000
+
+
+def _check_size(atoms: int, measures: int) -> None:
+    most = min(_MAX_ATOMS, _MAX_INDICES // (10 * measures))
+    if atoms > most:
+        raise TooLargeError(
+            f"the problem has {atoms:,} distinct atoms, over the limit of {most:,} for "
+            f"{measures:,} measures; thin the measures out, or merge nearby atoms"
+        )
 
 
 class ProximalLoop:
@@ -41,6 +53,7 @@ class ProximalLoop:
         self.run, self.pricer = run, pricer
         self.prepared = prepared = run.prepared
         self._atoms = len(prepared.masses)
+        _check_size(self._atoms, len(prepared.weights))
         self._weights = prepared.weights[prepared.owner]
         self._shares = (prepared.masses * (self._atoms / len(prepared.weights))) ** _SHARE_POWER
         self._curve = np.concatenate(sorted_rows(prepared)).astype(np.int32)
@@ -171,7 +184,8 @@ class ProximalLoop:
         self._usage = usage = np.maximum(_MEMORY * self._usage, point.masses / point.shares)
         if not len(tuples):
             return
-        idle = max(0, len(usage) - int(self._steering.room * atoms))
+        room = min(int(self._steering.room * atoms), _MAX_INDICES // tuples.shape[1])
+        idle = max(0, len(usage) - room)
         kept = np.flatnonzero(usage >= np.partition(usage, idle)[idle])
         old, old_shares = point.pool.tuples.take(kept, axis=0), point.shares[kept]
 

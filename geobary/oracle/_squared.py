@@ -1,22 +1,23 @@
 """What all compiled pricers of the squared Euclidean cost share: tuple costs and swaps."""
 
+import math
 from collections.abc import Sized
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Tuples
-from ..compiled import compiled, vectorised
+from ..arrays import Floats, Ints, Tuples
+from ..compiled import compiled, fused, vectorised
 from ..threads import parallel_map
 from ._base import Pricer
 
 #: The inner loops run over this many tuples at once, so that they vectorise.
-_BLOCK = 128
+_BLOCK = 64
 #: A mixed swap draws among this many of a tuple's cheapest single swaps.
 _MIXED = 9
 #: Comparing fewer pairs of a tuple and an atom is not worth waking a thread.
-_PARALLEL_PAIRS = 400_000
+_PARALLEL_PAIRS = 1_000_000
 
 
 class Atoms(NamedTuple):
@@ -55,11 +56,15 @@ class SquaredPricer(Pricer):
             return tuples
         count, measures = tuples.shape
         atoms, prepared = self.atoms(potentials), self.prepared
-        reduced = self.costs(tuples) - potentials[tuples].sum(axis=1)
+        means = tuple_means(prepared.points, prepared.weights, tuples, prepared.dimension)
+        order = _nearby_order(means)
+        tuples, means = tuples.take(order, axis=0), means.take(order, axis=0)
+        reduced = self.costs(tuples) - potentials.take(tuples).sum(axis=1)
         shape = (measures, count)
         swaps = Swaps(np.empty(shape), np.empty(shape, np.int32), np.zeros_like(atoms.owner))
         lanes = min(measures, 1 + count * len(potentials) // _PARALLEL_PAIRS, 4)
-        parallel_map(lambda lane: _scan(atoms, tuples, reduced, swaps, lane, lanes), range(lanes))
+        scan = partial(_scan, atoms, tuples, means, reduced, swaps, lanes)
+        parallel_map(scan, range(lanes))
         entries = tuples[swaps.hosts]
         entries[np.arange(len(entries)), prepared.owner] = np.arange(len(entries))
         swaps.rises[:] /= prepared.weights[
@@ -98,37 +103,65 @@ def _costs(points: Floats, weights: Floats, tuples: Tuples) -> Floats:
     return costs
 
 
+@compiled
+def tuple_means(points: Floats, weights: Floats, tuples: Tuples, axes: int) -> Floats:
+    """Return each tuple's weighted mean, on at most so many axes."""
+    places = np.empty((len(tuples), min(points.shape[1], axes)))
+    for t in range(len(tuples)):
+        for a in range(places.shape[1]):
+            total = 0.0
+            for i in range(len(weights)):
+                total += weights[i] * points[np.uint32(tuples[t, i]), a]
+            places[t, a] = total
+    return places
+
+
+def _nearby_order(places: Floats) -> Ints:
+    """Return an order in which the places of each block lie close together."""
+    strips = np.argsort(np.argsort(places[:, 0])) // (math.isqrt(len(places) * _BLOCK) + 1)
+    order = np.lexsort([places[:, -1], strips])
+    # A steady sweep would beat each atom's record again and again as it came nearer.
+    turns = np.arange(len(order)) // _BLOCK * 0.618034 % 1
+    turns[len(order) // _BLOCK * _BLOCK :] = 1
+    return order[np.argsort(turns, kind="stable")]
+
+
 @vectorised
 def _scan(
-    atoms: Atoms, tuples: Tuples, reduced: Floats, swaps: Swaps, lane: int, lanes: int
+    atoms: Atoms,
+    tuples: Tuples,
+    means: Floats,
+    reduced: Floats,
+    swaps: Swaps,
+    lanes: int,
+    lane: int,
 ) -> None:
     """Fill in `swaps` for the measures of one lane.
 
     With the other atoms' mean at z, atom j of measure i adds λ_i (1 − λ_i) ‖x_ij − z‖² − p_ij.
     """
     points, offsets, _, weights, axes, potentials = atoms
-    means, others = np.empty((len(axes), _BLOCK)), np.empty((len(axes), _BLOCK))
+    others, box = np.empty((len(axes), _BLOCK)), np.empty((2, len(axes)))
     scores, bases, best = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
     own, rivals = np.empty(_BLOCK, np.int64), np.empty(_BLOCK, np.int64)
-    records = np.full(len(points), np.inf)
+    records, floors = np.full(len(points), np.inf), np.empty(len(points))
     for start in range(0, len(tuples), _BLOCK):
         size = min(_BLOCK, len(tuples) - start)
-        for a in range(len(axes)):
-            for t in range(size):
-                total = 0.0
-                for i in range(len(weights)):
-                    total += weights[i] * points[np.uint32(tuples[start + t, i]), a]
-                means[a, t] = total
         for i in range(lane, len(weights), lanes):
             rest = max(1 - weights[i], 1e-16)
-            factor = weights[i] * rest
+            factor, least_base = weights[i] * rest, np.inf
             for t in range(size):
                 own[t] = rivals[t] = row = np.uint32(tuples[start + t, i])
                 best[t], bases[t] = np.inf, reduced[start + t] + potentials[row]
                 for a in range(len(axes)):
-                    others[a, t] = (means[a, t] - weights[i] * points[row, a]) / rest
-                    bases[t] -= factor * (others[a, t] - points[row, a]) ** 2
+                    others[a, t] = z = (means[start + t, a] - weights[i] * points[row, a]) / rest
+                    bases[t] -= factor * (z - points[row, a]) ** 2
+                    box[0, a], box[1, a] = (min(z, box[0, a]), max(z, box[1, a])) if t else (z, z)
+                least_base = min(least_base, bases[t])
+            ceiling = _bound_scores(atoms, i, factor, box, floors)
             for atom in range(offsets[i], offsets[i + 1]):
+                if floors[atom] > ceiling and floors[atom] + least_base > records[atom]:
+                    continue
                 for t in range(size):
                     scores[t] = bases[t] - potentials[atom] if own[t] != atom else np.inf
                 for a in range(len(axes)):
@@ -147,6 +180,23 @@ def _scan(
             for t in range(size):
                 swaps.rises[i, start + t] = best[t] - reduced[start + t]
                 swaps.rivals[i, start + t] = rivals[t]
+
+
+@fused
+def _bound_scores(atoms: Atoms, i: int, factor: float, box: Floats, floors: Floats) -> float:
+    """Fill in the least that each atom adds over a box. Return the most that the best two add."""
+    first = second = np.inf
+    for atom in range(atoms.offsets[i], atoms.offsets[i + 1]):
+        near = far = 0.0
+        for a in range(len(atoms.axes)):
+            coordinate = atoms.points[np.uint32(atom), a]
+            below, above = box[0, a] - coordinate, coordinate - box[1, a]
+            near += max(below, above, 0.0) ** 2
+            far += min(below, above) ** 2
+        floors[atom] = factor * near - atoms.potentials[atom]
+        most = factor * far - atoms.potentials[atom]
+        first, second = min(first, most), min(second, max(first, most))
+    return second
 
 
 @compiled

@@ -3,8 +3,11 @@ import pytest
 
 import geobary as gb
 from benchmarks.problems import lattice, uniform
+from geobary.lp._interior import Iterate
 from geobary.lp._pool import Pool, unseen
+from geobary.lp._rounding import rounded
 from geobary.lp._start import gaussian_start
+from geobary.oracle._box_search import BoxPricer
 from geobary.prepared import Prepared
 from tests.reference import (
     METRICS,
@@ -76,3 +79,21 @@ def test_a_master_too_large_is_refused_at_the_start_and_stops_a_run_later(monkey
         check_bounds(gb.solve(problem, method="box-search", callback=shrink))
     with pytest.raises(gb.TooLargeError, match="the master would need"):
         gb.solve(problem, method="box-search")
+
+
+def test_too_many_atoms_are_refused_before_any_round():
+    events = []
+    with pytest.raises(gb.TooLargeError, match="120,000 distinct atoms, over the limit of 100,000"):
+        gb.barycenter(uniform(3, 40_000), callback=events.append)
+    assert not events
+
+
+def test_rounding_is_feasible_and_moves_only_what_is_misplaced():
+    prepared = Prepared(gb.Problem([[[0, 0], [1, 1]], [[0, 1], [2, 0]]]))
+    pricer, pool = BoxPricer(prepared), Pool(prepared, np.int32([[0, 2], [1, 3]]))
+    ones, masses = np.ones(2), np.array([0.6, 0.4])[pool.order]
+    point = Iterate(pool, pricer.costs(pool.tuples), ones, masses, ones, np.zeros(4))
+    tuples, masses, cost = rounded(pricer, point, np.arange(4, dtype=np.int32))
+    np.testing.assert_allclose(prepared.marginals(tuples, masses), 0.5)
+    assert cost == pytest.approx(prepared.costs(tuples) @ masses)
+    assert masses[tuples[:, 1] - tuples[:, 0] != 2].sum() <= 0.2 + 1e-15

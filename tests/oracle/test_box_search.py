@@ -71,3 +71,19 @@ def test_bad_potentials_are_named(potentials, message):
 def test_too_many_dimensions_are_refused():
     with pytest.raises(gb.TooLargeError, match="TupleSearchOracle"):
         BoxSearchOracle(random_problem(0, (8, 8, 8), 12))
+
+
+def test_neighbours_hold_the_cheapest_swaps_and_each_atoms_cheapest_host():
+    prepared, rng = Prepared(random_problem(0, (90, 70, 80))), np.random.default_rng(0)
+    pricer, potentials = BoxPricer(prepared), 0.002 * rng.normal(size=240)
+    seeds = pricer.price(potentials, Request(count=300, cutoff=np.inf)).tuples
+    swapped = np.repeat(seeds[:, None], 240, axis=1)
+    swapped[:, np.arange(240), prepared.owner] = np.arange(240)
+    values = prepared.reduced_costs(swapped.reshape(-1, 3), potentials).reshape(-1, 240)
+    values[(swapped == seeds[:, None]).all(axis=2)] = np.inf
+    found = set(map(tuple, pricer.neighbours(potentials, seeds)))
+    assert set(map(tuple, swapped[values.argmin(axis=0), np.arange(240)])) <= found
+    rises = (values - prepared.reduced_costs(seeds, potentials)[:, None]) / prepared.weights[
+        prepared.owner
+    ]
+    assert set(map(tuple, swapped[np.arange(len(seeds)), rises.argmin(axis=1)])) <= found
