@@ -1,10 +1,10 @@
 """Judge a barycenter or median from any tool against the optimum."""
 
-import math
 import time
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .errors import warn
 from .lp._options import Callback, Options
 from .lp._transport import read_candidate, transports_from
 from .measure import Measure
@@ -12,6 +12,9 @@ from .methods import method_named
 from .prepared import Prepared
 from .problem import Problem
 from .result import Result
+
+#: A larger relative doubt about the candidate's cost gets a warning.
+_DOUBT = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,13 +68,12 @@ def audit(
     >>> audit(Problem([[0, 4], [2, 8]]), [1, 5])
     <Audit: cost 3, excess 0.5>
     """
-    options = Options(**{name: value for name, value in locals().items() if name in _OPTIONS})
+    options = Options.among(locals())
     began, run_method, prepared = time.monotonic(), method_named(method), Prepared(problem)
     given = read_candidate(prepared, candidate, "candidate")
     # A far point without mass would set the scale of the transport solver's tolerances.
     measure = Measure(given.points[given.masses > 0], given.masses[given.masses > 0])
-    pairs = zip(prepared.weights, transports_from(prepared, measure), strict=True)
-    cost = math.fsum(weight * solved.cost for weight, solved in pairs)
+    cost = _true_cost(prepared, measure)
     if init is None and run_method is not method_named("greedy-vertex"):  # which takes no start
         options = replace(options, init=measure)
     if time_limit is not None:
@@ -79,4 +81,16 @@ def audit(
     return Audit(cost, run_method(problem, options))
 
 
-_OPTIONS = set(vars(Options()))
+def _true_cost(prepared: Prepared, measure: Measure) -> float:
+    """Return a measure's cost, with a warning if the transports' potentials don't confirm it."""
+    cost = bound = 0.0
+    parts = zip(prepared.weights, prepared.slices, transports_from(prepared, measure), strict=True)
+    for weight, rows, solved in parts:
+        cost += float(weight) * solved.cost
+        bound += float(weight) * max(0.0, solved.bound(measure.masses, prepared.masses[rows]))
+    if abs(cost - bound) > _DOUBT * cost > 0:
+        warn(
+            f"floating point could not settle the candidate's cost: its plans give {cost:.9g}, "
+            f"and their potentials {bound:.9g}"
+        )
+    return cost

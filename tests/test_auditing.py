@@ -78,3 +78,34 @@ def test_bad_input_is_named():
     ]:
         with pytest.raises(gb.InputError, match=cause):
             gb.audit(problem, candidate, **options)
+
+
+@pytest.mark.parametrize("far", [1e3, 1e5, 1e7, 1e9, 1e30])
+@pytest.mark.parametrize("share", [1, 1e-6])
+def test_a_far_atom_that_all_share_adds_nothing_to_a_candidates_cost(far, share):
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
+
+    *clouds, own = np.random.default_rng(0).random((3, 20, 2))
+    matrices = [cdist(cloud, own, "sqeuclidean") for cloud in clouds]
+    expected = sum(costs[linear_sum_assignment(costs)].sum() for costs in matrices) / 2
+    *measures, candidate = (
+        gb.Measure([*cloud, [far, far]], [1] * 20 + [share]) for cloud in (*clouds, own)
+    )
+    found = gb.audit(gb.Problem(measures), candidate, method="greedy-vertex")
+    assert found.cost == pytest.approx(expected / (20 + share), rel=1e-12)
+
+
+@pytest.mark.parametrize("far", [1e3, 1e5, 1e6])
+def test_two_measures_with_a_far_atom_need_one_transport(far):
+    clouds = np.random.default_rng(0).random((2, 20, 2))
+    result = gb.barycenter([[*cloud, [far, far]] for cloud in clouds], tol=1e-7)
+    assert (result.status, result.method) == ("optimal", "network simplex")
+    assert result.cost == pytest.approx(gb.barycenter(clouds).cost * 20 / 21, rel=1e-9)
+
+
+def test_a_cost_that_the_potentials_do_not_confirm_comes_with_a_warning(monkeypatch):
+    monkeypatch.setattr("geobary.lp._transport._ACCURACY", np.inf)
+    *measures, candidate = ([*c, [1e9, 1e9]] for c in np.random.default_rng(0).random((3, 20, 2)))
+    with pytest.warns(gb.GeobaryWarning, match="could not settle the candidate's cost"):
+        gb.audit(gb.Problem(measures), candidate, method="greedy-vertex")

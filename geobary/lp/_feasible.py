@@ -9,6 +9,10 @@ from ..prepared import Prepared
 #: A marginal is right if it is off by less than this, and by less than `_RELATIVE` of the mass.
 _ABSOLUTE = 1e-14
 _RELATIVE = 1e-9
+#: An atom this light can miss over `_CLOSE` of its mass by the rounding in heavier ones.
+LIGHT, _CLOSE = 1e-5, 1e-11
+#: A change to one light atom disturbs heavier ones, so they are gone over this many times.
+_SWEEPS = 12
 #: The Hilbert curve has 2^_BITS cells a side.
 _BITS = 7
 
@@ -71,7 +75,7 @@ def repair(prepared: Prepared, tuples: Tuples, masses: Floats) -> tuple[Tuples, 
     tuples, masses = _without_dust(slack, tuples, masses)
     found = prepared.marginals(tuples, masses)
     if (np.abs(found - wanted) <= slack).all():
-        return tuples, masses
+        return _match_light_atoms(prepared, tuples, masses, found)
     if 10 * _ABSOLUTE < np.abs(found - wanted).max() < 1e-8 and len(masses) <= len(wanted):
         from ._pool import fit_marginals
 
@@ -89,7 +93,7 @@ def repair(prepared: Prepared, tuples: Tuples, masses: Floats) -> tuple[Tuples, 
         extra, amounts = _without_dust(slack, extra, amounts)
         tuples, masses = np.concatenate([tuples, extra]), np.concatenate([masses, amounts])
         found = prepared.marginals(tuples, masses)
-    return _cover_tiny_atoms(prepared, tuples, masses, found)
+    return _match_light_atoms(prepared, tuples, masses, found)
 
 
 def _without_dust(slack: Floats, tuples: Tuples, masses: Floats) -> tuple[Tuples, Floats]:
@@ -98,18 +102,46 @@ def _without_dust(slack: Floats, tuples: Tuples, masses: Floats) -> tuple[Tuples
     return tuples[real], masses[real]
 
 
-def _cover_tiny_atoms(
+def _match_light_atoms(
     prepared: Prepared, tuples: Tuples, masses: Floats, found: Floats
 ) -> tuple[Tuples, Floats]:
-    """Give a tuple to each atom whose mass is too small to show in a sum with the others."""
-    missing = np.flatnonzero((found == 0) & (prepared.masses > 0))
-    if not len(missing):
+    """Give light atoms their masses to many digits. If one is far, it can carry most of the cost.
+
+    Each tuple follows its lightest atom, and heavier atoms take up the change as rounding.
+    """
+    wanted = prepared.masses
+    if not _missed(wanted, found).any():
         return tuples, masses
-    hosts = tuples[masses >= np.median(masses)]
-    extra = np.empty((len(missing), tuples.shape[1]), np.int32)
-    for place, row in enumerate(missing):
+    most = max(60 * _ABSOLUTE, np.abs(wanted - found).max())
+    for _ in range(_SWEEPS):
+        missed = _missed(wanted, found)
+        leaders = tuples[np.arange(len(tuples)), wanted[tuples].argmin(axis=1)]
+        led = np.bincount(leaders, masses, len(wanted))
+        changes = np.divide(missed, led, out=np.zeros(len(led)), where=led > 1e-200)
+        scaled = masses * np.maximum(1 + changes[leaders], 0)
+        reached = prepared.marginals(tuples, scaled)
+        if not changes.any() or np.abs(wanted - reached).max() > most:
+            break
+        tuples, masses, found = tuples[scaled > 0], scaled[scaled > 0], reached
+    # A small miss isn't worth a tuple, which would spoil a vertex.
+    lacking = np.where(found == 0, wanted, _missed(wanted, found))
+    rows = np.flatnonzero(lacking > np.where(wanted < 0.1 * LIGHT, _RELATIVE, 0.5) * wanted)
+    extra = _tuples_through(prepared, rows, tuples[masses >= np.median(masses)])
+    return np.concatenate([tuples, extra]), np.concatenate([masses, lacking[rows]])
+
+
+def _missed(wanted: Floats, found: Floats) -> Floats:
+    """What each light atom lacks, or 0 where that is negligible."""
+    missed = wanted - found
+    return np.where((wanted < LIGHT) & (np.abs(missed) > _CLOSE * wanted), missed, 0)
+
+
+def _tuples_through(prepared: Prepared, rows: Ints, hosts: Tuples) -> Tuples:
+    """Swap each row into the host whose atom of that measure is nearest."""
+    extra = np.empty((len(rows), hosts.shape[1]), np.int32)
+    for place, row in enumerate(rows):
         i = prepared.owner[row]
         distances = np.abs(prepared.points[hosts[:, i]] - prepared.points[row]).sum(axis=1)
         extra[place] = hosts[np.argmin(distances)]
         extra[place, i] = row
-    return np.concatenate([tuples, extra]), np.concatenate([masses, prepared.masses[missing]])
+    return extra

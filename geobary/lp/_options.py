@@ -2,9 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
@@ -62,6 +62,11 @@ class Options:
             raise InputError(f"callback must be a function, not {self.callback!r}")
         if self.solver is not None and not isinstance(self.solver, str):
             raise InputError(f'solver must be a name such as "HIGHS", not {self.solver!r}')
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """Return the options among a public function's arguments, which are its `locals()`."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
 
     @property
     def seconds(self) -> float:

@@ -13,7 +13,7 @@ from ..errors import InputError, warn
 from ..prepared import Prepared
 from ..result import Result, Round, Status, relative_gap
 from ._assemble import assemble
-from ._feasible import monotone_coupling, repair
+from ._feasible import LIGHT, monotone_coupling, repair
 from ._options import Event, Options
 from ._transport import glue, read_candidate, transports_from
 
@@ -104,13 +104,15 @@ class Run:
         cost = float(self.prepared.costs(tuples) @ masses)
         as_good = cost <= max(self.lower + self.tolerance, self.upper + 1e-13 * abs(cost))
         if cost < self.upper or (vertex and as_good):
-            self.keep_coupling(tuples, masses, cost)
-            self.at_vertex = vertex
+            self.tuples, self.masses, self.upper, self.at_vertex = tuples, masses, cost, vertex
         return cost
 
     def keep_coupling(self, tuples: Tuples, masses: Floats, cost: float) -> None:
         """Take a coupling that is known to be feasible, and to have this cost, as the best."""
-        self.tuples, self.masses, self.upper, self.at_vertex = tuples, masses, cost, False
+        if self.prepared.masses.min() < 0.1 * LIGHT:  # rounding may have taken much of such a mass
+            self.offer_coupling(tuples, masses)
+        else:
+            self.tuples, self.masses, self.upper, self.at_vertex = tuples, masses, cost, False
 
     def offer_potentials(self, potentials: Floats, least: float) -> bool:
         """Take potentials with a proven bound on their least reduced cost. Say if they are best."""
@@ -208,12 +210,20 @@ class Run:
                     return exact
         proven = (
             self.upper - self.lower <= self.allowance(self.upper)
+            and not self._bounds_cross()
             and result.gap <= self.options.tol
             and (abs(result.cost) > 1e-290 or not self.upper)  # or else it has underflowed
         )
         if proven and not self.options.exact:
             return result
         return self._at_limit(result)
+
+    def _bounds_cross(self) -> bool:
+        """Whether the bound is above the cost by more than rounding, so that one is wrong."""
+        prepared = self.prepared
+        excess = float(self.potentials @ prepared.masses) - self.upper
+        size = abs(self.upper + prepared.constant / (prepared.unit or 1))
+        return excess > max(float(self.options.tol), 1e-10) * size > 0
 
     def approximate_result(
         self, tuples: Tuples, masses: Floats, points: Floats | None = None

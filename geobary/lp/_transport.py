@@ -19,6 +19,10 @@ from ..result import Result
 
 #: The network simplex holds about 40 bytes for each pair of atoms.
 MAX_PAIRS = 100_000_000
+#: A transport with a larger relative gap is solved again, if its costs can be capped.
+_ACCURACY = 1e-10
+#: The cap is this many times the highest cost in use.
+_HEADROOM = 100.0
 
 
 class Plan(NamedTuple):
@@ -37,9 +41,51 @@ class Transport(NamedTuple):
     source_potentials: Floats
     target_potentials: Floats
 
+    def bound(self, source_masses: Floats, target_masses: Floats) -> float:
+        """Return what the potentials prove that any plan costs."""
+        paid = self.source_potentials @ source_masses + self.target_potentials @ target_masses
+        return float(paid)
+
 
 def transport(source_masses: Floats, target_masses: Floats, costs: Floats) -> Transport:
     """Solve a transportation problem by the network simplex method."""
+    solved = _network_simplex(source_masses, target_masses, costs)
+    gap = solved.cost - solved.bound(source_masses, target_masses)
+    if abs(gap) <= _ACCURACY * abs(solved.cost):
+        return solved
+    return _refined(source_masses, target_masses, costs, solved)
+
+
+def _refined(
+    source_masses: Floats, target_masses: Floats, costs: Floats, solved: Transport
+) -> Transport:
+    """Solve again without the costs, such as a far atom's, that blur the rest for the solver.
+
+    Each atom's least cost is paid in any plan, so it comes off. What is far above the costs in
+    use is then capped. Potentials that are feasible under the cap are feasible without it.
+    """
+    source_floors = costs.min(axis=1)
+    excess = costs - source_floors[:, None]
+    target_floors = excess.min(axis=0)
+    excess -= target_floors
+    cap = float(np.ptp(costs))
+    while 10 * (top := _HEADROOM * float(excess[solved.plan[:2]].max())) < cap:
+        cap = top
+        while True:
+            plan, _, sources, targets = _network_simplex(
+                source_masses, target_masses, np.minimum(excess, cap)
+            )
+            if excess[plan[:2]].max() <= cap:
+                break
+            cap = _HEADROOM * cap or float(excess[plan[:2]].max())
+        cost = float(plan.masses @ costs[plan[:2]])
+        solved = Transport(plan, cost, sources + source_floors, targets + target_floors)
+        if cap != top:
+            break
+    return solved
+
+
+def _network_simplex(source_masses: Floats, target_masses: Floats, costs: Floats) -> Transport:
     import ot
 
     # The solver's tolerances are absolute, and it wants non-negative costs.
@@ -55,6 +101,10 @@ def transport(source_masses: Floats, target_masses: Floats, costs: Floats) -> Tr
     if log["result_code"] != 1:
         raise SolverError(f"the network simplex failed: {log['warning']}")
     sources, targets = np.nonzero(dense)
+    # Rounding in the masses leaves dust, which would cost a lot on its way to a far atom.
+    lighter = np.minimum(source_masses[sources], target_masses[targets])
+    real = dense[sources, targets] > np.minimum(1e-15, 1e-3 * lighter)
+    sources, targets = sources[real], targets[real]
     plan = Plan(sources, targets, dense[sources, targets])
     source_potentials = log["u"] * scale + low
     target_potentials = np.subtract(costs, source_potentials[:, None], out=work).min(axis=0)
