@@ -90,5 +90,6 @@ def picture(subject: Problem | Result, kind: str, axis_names: Sequence[str] = ()
 
     figure, stream = Figure(layout="constrained"), io.BytesIO()
     lay_out(figure, subject, View(subject, names=axis_names))
-    figure.savefig(stream, format=kind, dpi=130)
+    # Axes of a fixed aspect can push their titles past the edge that the layout planned.
+    figure.savefig(stream, format=kind, dpi=130, bbox_inches="tight")
     return stream.getvalue()

@@ -107,3 +107,9 @@ def test_bad_input(subject, options, pattern):
     with pytest.raises(gb.InputError, match=pattern):
         gb.plot(subject, **options)
     assert not pyplot.get_fignums()
+
+
+def test_no_title_touches_the_edge_of_a_picture():
+    places = [[0, 0], [1, 1], [2, 0], [3, 3], [4, 1]]
+    result = gb.barycenter([gb.Measure([at], name=f"a long name, {at}") for at in places])
+    assert pyplot.imread(io.BytesIO(picture(result, "png")))[:4].min() == 1
