@@ -1,5 +1,7 @@
-"""Array types, and the helper that makes values immutable."""
+"""Array types, and small helpers for arrays."""
 
+import math
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -32,3 +34,15 @@ def distinct_rows(array: np.ndarray) -> tuple[Ints, Ints]:
     place = np.empty(len(array), np.intp)
     place[order] = np.argsort(np.argsort(first))[np.cumsum(opens) - 1]
     return np.sort(first), place
+
+
+def product_rows(sizes: Sequence[int], start: int = 0, stop: int | None = None) -> Tuples:
+    """Return the rows from `start` to `stop` of the table of all indices below `sizes`.
+
+    The last index varies fastest. Unlike numpy's tools, this takes over 64 of them.
+    """
+    codes = np.arange(start, math.prod(sizes) if stop is None else stop)
+    table = np.empty((len(codes), len(sizes)), np.int32)
+    for place in reversed(range(len(sizes))):
+        codes, table[:, place] = np.divmod(codes, sizes[place])
+    return table

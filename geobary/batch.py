@@ -56,9 +56,7 @@ def solve_many(
     from tqdm.auto import tqdm
 
     method_named(method)
-    options = Options(
-        exact=exact, tol=tol, time_limit=time_limit, init=init, solver=solver, callback=callback
-    )
+    options = replace(Options.among(locals()), progress=False)
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}")
     if isinstance(problems, str | bytes | dict) or not np.iterable(problems):

@@ -6,9 +6,10 @@ from functools import partial
 from typing import Any
 
 from . import lp, oracle
+from .arguments import choose
 from .errors import InputError
 from .lp._options import Callback, Options
-from .metrics import METRICS, metric_named
+from .metrics import norm_named
 from .prepared import Prepared
 from .problem import Problem, check_problem
 from .result import Result
@@ -23,7 +24,9 @@ _ORACLES: dict[str, Callable[[Problem, Options], Any]] = {
     "c-diagram": lambda problem, _: oracle.CDiagramOracle(problem),
     "enumeration": lambda problem, _: oracle.EnumerationOracle(problem),
     "mip": lambda problem, options: oracle.MipOracle(problem, solver=options.solver),
-    "branch-and-bound": lambda problem, _: oracle.BranchAndBoundOracle(problem),
+    "branch-and-bound": lambda problem, options: oracle.BranchAndBoundOracle(
+        problem, solver=options.solver
+    ),
 }
 
 
@@ -89,10 +92,7 @@ METHODS: dict[str, _Method] = {
 
 def method_named(name: str) -> _Method:
     """Return the method that users call `name`. Underscores count as hyphens."""
-    key = name.lower().replace("_", "-") if isinstance(name, str) else ""
-    if key not in METHODS:
-        raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
-    return METHODS[key]
+    return METHODS[choose(name, METHODS, "method")]
 
 
 def solve(
@@ -124,15 +124,7 @@ def solve(
     >>> solve(Problem([[0, 4], [2, 8]])).cost
     2.5
     """
-    options = Options(
-        exact=exact,
-        tol=tol,
-        time_limit=time_limit,
-        init=init,
-        solver=solver,
-        progress=progress,
-        callback=callback,
-    )
+    options = Options.among(locals())
     return method_named(method)(check_problem(problem), options)
 
 
@@ -156,8 +148,8 @@ def barycenter(
     >>> barycenter([[[0, 0]], [[10, 0]]], [0.3, 0.7]).points
     array([[7., 0.]])
     """
-    options = {name: value for name, value in locals().items() if name in _OPTIONS}
-    return solve(Problem(measures, weights), **options)
+    options = Options.among(locals())
+    return method_named(method)(Problem(measures, weights), options)
 
 
 def median(
@@ -181,13 +173,6 @@ def median(
     >>> median([[[0, 0]], [[1, 0]], [[100, 0]]]).points
     array([[1., 0.]])
     """
-    options = {name: value for name, value in locals().items() if name in _OPTIONS}
-    if metric_named(metric).quadratic:
-        norms = ", ".join(name for name, other in METRICS.items() if not other.quadratic)
-        raise InputError(
-            f'a median takes one of the metrics {norms}; for "{metric}" use barycenter'
-        )
-    return solve(Problem(measures, weights, metric=metric), **options)
-
-
-_OPTIONS = {"method", *vars(Options())}
+    options = Options.among(locals())
+    norm_named(metric, "a median", "barycenter")
+    return method_named(method)(Problem(measures, weights, metric=metric), options)

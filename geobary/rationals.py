@@ -3,6 +3,7 @@
 A float means the shortest decimal that prints it, so that a file and an array agree.
 """
 
+import math
 import numbers
 import re
 import reprlib
@@ -172,3 +173,19 @@ class Shares:
     def fractions(self) -> Objects:
         """The exact shares, as an object array of `Fraction`."""
         return frozen(self.given.fractions / sum(self.given.fractions))
+
+
+def to_sympy(values: Objects) -> Objects:
+    """Return fractions as a read-only array of `sympy.Rational`, which is what users get."""
+    from sympy import Rational
+
+    exact = (Rational(value.numerator, value.denominator) for value in values.ravel().tolist())
+    return frozen(np.fromiter(exact, object, values.size).reshape(values.shape))
+
+
+def whole_numbers(values: Objects) -> tuple[Objects, int]:
+    """Return fractions as Python ints over their least common denominator, and that."""
+    flat = values.ravel().tolist()
+    common = math.lcm(*{value.denominator for value in flat})
+    scaled = (value.numerator * (common // value.denominator) for value in flat)
+    return np.fromiter(scaled, object, values.size).reshape(values.shape), common

@@ -15,7 +15,7 @@ from ..arrays import Floats, Ints, Objects
 from ..errors import GeobaryError, InputError, TooLargeError
 from ..measure import Measure, exact_points, given_masses
 from ..problem import Problem, given_weights
-from ..rationals import MAX_DIGITS, fraction_text, to_fraction
+from ..rationals import MAX_DIGITS, fraction_text, to_fraction, to_sympy
 from ..result import Coupling, ExactSolution, Result, Round, Status
 from ._atomic import write_atomically
 from ._sources import TABLE_SUFFIXES, suffix
@@ -277,14 +277,12 @@ class _Node:
         return np.array([str(value) for value in values], object).reshape(found)
 
     def rationals(self, *shape: int | None) -> Objects:
-        from sympy import Rational
-
         texts = self.texts(*shape)
         try:
-            values = [Rational(*to_fraction(text).as_integer_ratio()) for text in texts.flat]
+            values = [to_fraction(text) for text in texts.flat]
         except GeobaryError as error:
             raise type(error)(f"{self.place}: {error}") from None
-        return np.array(values, object).reshape(texts.shape)
+        return to_sympy(np.array(values, object).reshape(texts.shape))
 
     def inputs(self, *shape: int | None) -> np.ndarray:
         """Numbers of the problem: as floats if these mean the same, which is faster, or as text."""

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arguments import positive
 from ..arrays import Ints, Objects
 from ..errors import InputError, TooLargeError
-from ..rationals import Numbers
+from ..rationals import Numbers, to_sympy
 from ._cdd import Row, require_cdd, whole_row
 from ._diagram import read_points
-from ._limits import MAX_CELLS, Budget, read_positive
-from ._rational import Polyhedron, rank, to_sympy
+from ._limits import MAX_CELLS, Budget
+from ._rational import Polyhedron, rank
 
 #: Each cell holds a sign per hyperplane. The limit on cells allows this many of them.
 _SIGNS_PER_CELL = 200
@@ -70,7 +71,7 @@ def arrangement(normals: Any, offsets: Any, *, max_cells: int = MAX_CELLS) -> Ar
     >>> [cell.signs for cell in arrangement([[1, 0], [1, 0]], [0, "1/3"]).cells]
     [(-1, -1), (1, -1), (1, 1)]
     """
-    limit = read_positive(max_cells, "max_cells")
+    limit = positive(max_cells, "max_cells")
     slopes, levels = _read_hyperplanes(normals, offsets, limit)
     require_cdd("an arrangement")
     rows = [whole_row(row) for row in np.column_stack([-levels, slopes])]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, Objects, frozen
-from ..errors import InputError, TooLargeError
-from ..metrics import METRICS, metric_named
+from ..errors import TooLargeError
+from ..metrics import norm_named
 from ._curved import cut_by_curves
 from ._diagram import Diagram, root_sign
 from ._limits import MAX_CELLS, Budget
@@ -136,10 +136,4 @@ def c_diagram(sites: Any, weights: Any = None, *, metric: str = "l2") -> Diagram
     >>> c_diagram([[0, 0], [1, 1]], metric="l1").locate([[5, -5], [5, 5]])
     array([0, 1])
     """
-    cost = metric_named(metric)
-    if cost.quadratic:
-        norms = ", ".join(name for name, other in METRICS.items() if not other.quadratic)
-        raise InputError(
-            f'a c-diagram takes one of the metrics {norms}; for "{metric}" use power_diagram'
-        )
-    return CDiagram(sites, weights, cost)
+    return CDiagram(sites, weights, norm_named(metric, "a c-diagram", "power_diagram"))

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..arguments import positive
 from ..arrays import EPSILON, Floats, Ints, Objects, frozen
 from ..errors import InputError, TooLargeError
 from ..metrics import Metric
 from ..rationals import Numbers
-from ._limits import read_positive
 from ._polyhedra import Polyhedra, Precision, sample, spread
 
 if TYPE_CHECKING:
@@ -132,9 +132,7 @@ class Diagram(ABC):
         box = read_bounds(bounds, self.dimension)
         if tolerance is None:
             tolerance = _TOLERANCE * float(np.hypot(*(box[2:] - box[:2])))
-        shapes = self._polygons(
-            box - np.tile(self._origin, 2), read_positive(tolerance, "tolerance")
-        )
+        shapes = self._polygons(box - np.tile(self._origin, 2), positive(tolerance, "tolerance"))
         shapes = shapely.transform(shapes, lambda xy: np.clip(xy + self._origin, box[:2], box[2:]))
         return list(self._fitted(shapes, box))
 

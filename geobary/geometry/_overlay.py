@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..arguments import positive
 from ..arrays import Floats, Ints, distinct_rows, frozen
 from ..errors import InputError
+from ..rationals import to_sympy
 from ._c_diagram import CDiagram
 from ._curved import curved_overlay
 from ._diagram import Diagram, read_bounds
-from ._limits import MAX_CELLS, Budget, read_positive
+from ._limits import MAX_CELLS, Budget
 from ._polyhedra import Polyhedra, Precision, intersect_all, spread
 from ._power import PowerDiagram
-from ._rational import exact_overlay, to_sympy
+from ._rational import exact_overlay
 from ._tiling import refinement
 
 if TYPE_CHECKING:
@@ -35,7 +37,7 @@ class Overlay:
 
     def __init__(self, diagrams: Iterable[Diagram], *, max_cells: int = MAX_CELLS) -> None:
         self._diagrams = _read_diagrams(diagrams)
-        self._budget = Budget(read_positive(max_cells, "max_cells"))
+        self._budget = Budget(positive(max_cells, "max_cells"))
 
     @property
     def diagrams(self) -> tuple[Diagram, ...]:

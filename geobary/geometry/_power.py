@@ -10,12 +10,13 @@ import numpy as np
 from ..arrays import Floats, Ints, Objects, frozen
 from ..errors import InputError, TooLargeError
 from ..metrics import SquaredEuclidean
+from ..rationals import to_sympy
 from ._arrangement import most_cells
 from ._cdd import Row, require_cdd
 from ._diagram import Cell, Diagram
 from ._hull import Adjacency, adjacency, bisectors, power_cells
 from ._polyhedra import Polyhedra
-from ._rational import Polyhedron, bisector, exact_adjacency, power_rows, to_sympy
+from ._rational import Polyhedron, bisector, exact_adjacency, power_rows
 from ._tiling import welded
 
 MAX_EXACT_SITES = 2_000

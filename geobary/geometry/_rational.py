@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Objects, frozen
+from ..arrays import Objects
 from ._cdd import Row, cone_generators, whole_row
 from ._limits import Budget
 
@@ -81,14 +81,6 @@ def rank(rows: Sequence[Row]) -> int:
     from flint import fmpz_mat
 
     return int(fmpz_mat(rows).rank()) if rows else 0
-
-
-def to_sympy(values: Objects) -> Objects:
-    """Return a read-only array of `sympy.Rational`, which is what users get."""
-    from sympy import Rational
-
-    exact = [Rational(value.numerator, value.denominator) for value in values.ravel().tolist()]
-    return frozen(np.array(exact, object).reshape(values.shape))
 
 
 def power_rows(sites: Objects, weights: Objects) -> list[Row]:

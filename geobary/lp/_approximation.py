@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, distinct_rows
-from ..errors import InputError, TooLargeError
+from ..errors import InputError
+from ..limits import check_size
 from ..oracle._base import require_barycenter
 from ..oracle._cvxpy import check_solver
 from ..prepared import Prepared
 from ..problem import Problem, check_problem
 from ..result import Result
-from ._fixed_support import SupportRun
 from ._mass_split import Placement, without_splits
 from ._model import MAX_VARIABLES, check_limit
 from ._options import Callback, Options
+from ._support_run import SupportRun
 from ._transport import read_candidate
 
 
@@ -40,7 +41,7 @@ def two_approximation(
     >>> result.status, result.cost, round(result.lower_bound, 9)
     ('approximate', 2.0, 1.0)
     """
-    options = _options(locals())
+    options = Options.among(locals())
     run, support = _start(problem, options, "two-approximation", max_variables)
     with run:
         _solve_on_union(run, support)
@@ -67,7 +68,7 @@ def recover_non_mass_split(
     >>> recover_non_mass_split(two_approximation(Problem([[0], [2]]))).points
     array([[1.]])
     """
-    options = _options(locals())
+    options = Options.among(locals())
     if not isinstance(result, Result):
         raise InputError(f"expected a Result, not a {type(result).__name__}")
     require_barycenter(result.problem, "Algorithm 2")
@@ -117,7 +118,7 @@ def iterative_improvement(
     optimal and splits no mass. If a later LP would be over `max_variables`, the last result comes
     back with status "limit". The options are those of `two_approximation`.
     """
-    options = _options(locals())
+    options = Options.among(locals())
     require_barycenter(problem, 'method "iterative-improvement"')
     run, support = _start(problem, options, "iterative-improvement", max_variables)
     with run:
@@ -139,10 +140,6 @@ def iterative_improvement(
     return run.answer()
 
 
-def _options(arguments: dict[str, Any]) -> Options:
-    return Options(**{name: arguments[name] for name in vars(Options())})
-
-
 def _start(
     problem: Problem, options: Options, method: str, max_variables: int
 ) -> tuple[SupportRun, Floats]:
@@ -155,11 +152,8 @@ def _start(
         parts.append(read_candidate(Prepared(problem), options.init, "init").points)
     support = np.concatenate(parts)
     support = support[distinct_rows(support)[0]]
-    if len(support) * (atoms + 1) > limit:
-        raise TooLargeError(
-            f"the LP on the union of the supports would have {len(support) * (atoms + 1):,} "
-            f'variables, over the limit of {limit:,}; use method="auto" or raise max_variables'
-        )
+    claim = "the LP on the union of the supports would have {} variables"
+    check_size(len(support) * (atoms + 1), limit, "max_variables", claim)
     check_solver(options.solver)
     run = SupportRun(problem, options, method)
     run.keep(run.place_on(support, run.tuples, run.masses))
@@ -177,6 +171,6 @@ def _solve_on_union(run: SupportRun, support: Floats) -> None:
 def _spread(run: SupportRun) -> bool:
     """Run Algorithm 2 on the run's answer, and say if that changed it."""
     before = run.placement
-    run.keep(without_splits(run.prepared, before))
+    run.keep(without_splits(run.prepared, before, lambda: run.halted))
     after = run.placement
     return before.splits or not np.array_equal(before.points, after.points)

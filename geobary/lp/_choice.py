@@ -14,17 +14,10 @@ from ..prepared import Prepared
 from ..problem import Problem
 from ..result import Result
 from ._default import default_pricer
+from ._high_dimension import prefers_tuple_search
 from ._options import Options
 from ._own_oracle import OwnPricer
 from ._run import Run
-
-#: The default pricers whose oracles go by another name.
-_PUBLIC_KINDS = {
-    "Box": "BoxSearch",
-    "Median": "BoxSearch",
-    "Tuple": "TupleSearch",
-    "MedianTuple": "TupleSearch",
-}
 
 
 def choose_pricer(prepared: Prepared, oracle: Any) -> Pricer:
@@ -73,17 +66,19 @@ def _same_geometry(first: Problem, second: Problem) -> bool:
 
 def start_run(prepared: Prepared, arguments: dict[str, Any], method: str) -> Run:
     """Start a run with those of a public function's `arguments` that are options."""
-    options = Options(**{name: arguments[name] for name in vars(Options())})
+    options = Options.among(arguments)
     check_solver(options.solver)
     return Run(prepared, options, method)
 
 
 def method_name(loop: str, oracle: Any, pricer: Pricer) -> str:
     """Name the loop and the oracle, as in "ellipsoid with BoxSearchOracle"."""
-    if oracle is None:
-        kind = type(pricer).__name__.removesuffix("Pricer")
-        return f"{loop} with {_PUBLIC_KINDS.get(kind, kind)}Oracle"
-    return f"{loop} with {type(oracle).__name__}"
+    if oracle is not None:
+        return f"{loop} with {type(oracle).__name__}"
+    if isinstance(pricer, EnumerationPricer):
+        return f"{loop} with EnumerationOracle"
+    search = "TupleSearch" if prefers_tuple_search(pricer.prepared) else "BoxSearch"
+    return f"{loop} with {search}Oracle"
 
 
 def ensure_bound(run: Run, pricer: Pricer) -> None:

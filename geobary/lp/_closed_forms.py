@@ -7,8 +7,9 @@ import numpy as np
 from ..arrays import EPSILON
 from ..couplings import staircase
 from ._feasible import sorted_rows, to_rows
+from ._pair_bound import pair_potentials
 from ._run import Run
-from ._transport import pair_potentials, pair_transport
+from ._transport import pair_transport
 
 
 def solve_on_line(run: Run) -> None:

@@ -3,10 +3,11 @@
 import math
 from typing import Any
 
+from ..arguments import choose
 from ..errors import InputError
+from ..limits import check_size
 from ..oracle._base import Pricer, Request
 from ..oracle._enumeration import EnumerationPricer, check_tuple_count
-from ..oracle._limits import check_size, choose
 from ..prepared import Prepared
 from ..problem import Problem
 from ..result import Result

@@ -10,16 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arguments import choose
 from ..arrays import Floats, Tuples, distinct_rows
+from ..limits import check_size
 from ..oracle._cvxpy import check_solver
 from ..oracle._enumeration import check_tuple_count
-from ..oracle._limits import check_size, choose
 from ..oracle._scan import Scan
 from ..prepared import Prepared
 from ..problem import Problem
 from ..result import Result
 from ._choice import start_run
-from ._cvxpy import TYPICAL_COST, heaviest_rows, solve_linear, solve_transport, to_vertex
+from ._cvxpy import TYPICAL_COST, heaviest_rows, solve_linear, solve_transport
+from ._cvxpy_master import to_vertex
 from ._greedy import greedy_coupling
 from ._options import Callback
 from ._run import Run

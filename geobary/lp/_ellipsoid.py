@@ -17,8 +17,8 @@ import numpy as np
 
 from ..arrays import EPSILON, Floats, Tuples
 from ..errors import SolverError
+from ..limits import check_size
 from ..oracle._base import Pricer, Request
-from ..oracle._limits import check_size
 from ..problem import Problem
 from ..result import Result
 from ._choice import checked_result, choose_pricer, ensure_bound, keep_pool, method_name, start_run
@@ -27,7 +27,8 @@ from ._options import Callback
 from ._own_cost import OfTuple, prepare
 from ._rescaling import new_master
 from ._run import Run
-from ._simplex import Master, MasterSolution, TupleSet
+from ._simplex import Master, MasterSolution
+from ._tuple_set import TupleSet
 
 #: The range of a cost of one's own is unknown. If a box was too small, the next is this much wider.
 _GROWTH, _MAX_BOXES = 1e3, 8

@@ -8,8 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from ..arrays import Floats, Objects, Tuples
+from ..limits import OutOfTime
 from ..oracle._exact import violated_tuples
-from ..oracle._exact_problem import IntegerProblem, OutOfTime, Ratios, objects
+from ..oracle._exact_problem import IntegerProblem, Ratios, objects
 from ..result import Result
 from ._exact_basis import Basis, Pool
 from ._exact_master import ExactMaster
@@ -29,7 +30,7 @@ def exact_finish(run: Run, result: Result) -> Result | None:
     try:
         basis = _optimal_basis(run, _first_master(run))
     except OutOfTime:
-        run.stop(f"the time limit of {run.options.seconds:g} s was reached")
+        run.stop_at_time_limit()
         return None
     return with_exact(result, basis, time.monotonic() - run.began)
 

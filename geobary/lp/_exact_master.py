@@ -13,10 +13,19 @@ import highspy
 import numpy as np
 
 from ..arrays import Floats, Ints, Objects, Tuples
-from ..oracle._exact_problem import IntegerProblem, Ratios, check_deadline
+from ..limits import check_deadline
+from ..oracle._exact_problem import IntegerProblem, Ratios
+from ..oracle._highs import (
+    DUAL_SIMPLEX,
+    PRIMAL_SIMPLEX,
+    add_marginals,
+    add_tuples,
+    new_highs,
+    set_options,
+)
 from ._exact_basis import Basis, Pool, pivot_to_optimum
 from ._rational_solve import SingularError
-from ._simplex import TupleSet
+from ._tuple_set import TupleSet
 
 #: Magnified numbers are clipped to this size, within which HiGHS's tolerances hold.
 _RANGE = 10**6
@@ -75,9 +84,12 @@ def _propose(
 ) -> Basis | None:
     """Solve for the change from a basic solution in floats, by the primal or the dual method."""
     pool, highs = basis.pool, _magnified_model(basis, mass_scale, cost_scale)
-    highs.setOptionValue("simplex_strategy", 4 if primal else 1)
-    highs.setOptionValue("simplex_iteration_limit", 1_000 + 100 * len(basis.lacking))
-    highs.setOptionValue("time_limit", max(0.0, pool.deadline - time.monotonic()))
+    set_options(
+        highs,
+        simplex_strategy=PRIMAL_SIMPLEX if primal else DUAL_SIMPLEX,
+        simplex_iteration_limit=1_000 + 100 * len(basis.lacking),
+        time_limit=max(0.0, pool.deadline - time.monotonic()),
+    )
     highs.run()
     check_deadline(pool.deadline)
     # Whatever HiGHS makes of its basis, the exact solution judges it.
@@ -100,15 +112,9 @@ def _magnified_model(basis: Basis, mass_scale: Fraction, cost_scale: Fraction) -
     lacking, floors = _magnified(basis.lacking, mass_unit), np.zeros(len(tuples))
     floors[basis.columns] = -_magnified(basis.masses.numerators, mass_unit)
 
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("solver", "simplex")
-    highs.setOptionValue("presolve", "off")
-    empty = np.zeros(len(lacking), np.int32)
-    highs.addRows(len(lacking), lacking, lacking, 0, empty, empty[:0], lacking[:0])
-    starts = np.arange(0, tuples.size, tuples.shape[1], dtype=np.int32)
-    entries = tuples.size, starts, tuples.ravel(), np.ones(tuples.size)
-    highs.addCols(len(tuples), costs, floors, np.full(len(tuples), np.inf), *entries)
+    highs = new_highs()
+    add_marginals(highs, lacking)
+    add_tuples(highs, tuples, costs, floors)
     highs.setBasis(_for_highs(basis))
     return highs
 

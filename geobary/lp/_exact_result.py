@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints, Objects, Tuples, distinct_rows
 from ..couplings import staircase
 from ..measure import exact_masses
 from ..oracle._exact_problem import IntegerProblem, objects
-from ..rationals import to_fraction
+from ..rationals import to_fraction, to_sympy
 from ..result import Coupling, ExactSolution, Result, Round
 from ._exact_basis import Basis
 
@@ -35,11 +35,11 @@ def with_exact(result: Result, basis: Basis, seconds: float) -> Result:
     np.add.at(totals, coupling.point_indices, masses)
 
     exact = ExactSolution(
-        points=_for_sympy(points),
-        masses=_for_sympy(totals),
-        cost=_for_sympy(objects([cost]))[0],
-        potentials=tuple(map(_for_sympy, parts)),
-        coupling=replace(coupling, masses=_for_sympy(masses)),
+        points=to_sympy(points),
+        masses=to_sympy(totals),
+        cost=to_sympy(objects([cost]))[0],
+        potentials=tuple(map(to_sympy, parts)),
+        coupling=replace(coupling, masses=to_sympy(masses)),
     )
     float_points, float_masses, float_coupling = _rounded(points, totals, coupling)
     return replace(
@@ -123,10 +123,3 @@ def _round_down(value: Fraction) -> float:
     if nearest <= value and to_fraction(nearest) <= value:
         return nearest
     return math.nextafter(nearest, -math.inf)
-
-
-def _for_sympy(fractions: Objects) -> Objects:
-    import sympy
-
-    pairs = (value.as_integer_ratio() for value in fractions.ravel().tolist())
-    return objects(sympy.Rational(*pair) for pair in pairs).reshape(fractions.shape)

@@ -6,12 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..arrays import product_rows
 from ..errors import InputError, TooLargeError
+from ..limits import count_text
 from ..oracle._base import require_barycenter
 from ..problem import Problem, check_problem
 from ._grid import Lattice, require_equal_weights
 from ._means import Floor, Means, quick_floor
-from ._model import MAX_VARIABLES, Model, count_text
+from ._model import MAX_VARIABLES, Model
 from ._program import Arcs, Atoms, Program, Size
 
 #: Counting the means of a model that is over its limit may take this many partial sums.
@@ -26,10 +28,7 @@ class _General(Model):
         return Size(tuples=math.prod(self._atoms.sizes))
 
     def _build(self, atoms: Atoms) -> Program:
-        tuples = np.empty((math.prod(atoms.sizes), len(atoms.sizes)), np.int32)
-        rest = np.arange(len(tuples), dtype=np.int32)
-        for i, size in reversed(list(enumerate(atoms.sizes))):
-            rest, tuples[:, i] = np.divmod(rest, size)
+        tuples = product_rows(atoms.sizes)
         tuples += atoms.offsets[:-1]
         return Program.on_tuples(atoms, tuples)
 

@@ -1,6 +1,5 @@
 """The greedy vertex: Algorithm 3 of Borgwardt and Patterson's column generation paper."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,8 @@ from ._choice import start_run
 from ._cvxpy import solve_transport
 from ._feasible import repair
 from ._options import Callback
+from ._pair_bound import heaviest_pairs, pair_potentials
 from ._run import Run
-from ._transport import pair_potentials
 
 #: The bound may transport between this many pairs of atoms. Each problem counts as some more.
 _BOUND_BUDGET, _OVERHEAD = 1_000_000, 2_000
@@ -28,11 +27,11 @@ def greedy_coupling(prepared: Prepared) -> tuple[Tuples, Floats]:
     return repair(prepared, steps + prepared.offsets[:-1], masses)
 
 
-def _bound_by_pairs(run: Run) -> None:
-    """Add up the potentials of pairs of measures, heaviest first, while the budget lasts."""
-    prepared, weights, budget = run.prepared, run.prepared.weights, _BOUND_BUDGET
+def _bound_on_solver(run: Run) -> None:
+    """Like `bound_by_pairs`, but on the run's solver, and with a budget that is no clock."""
+    prepared, budget = run.prepared, _BOUND_BUDGET
     potentials, sizes = np.zeros(len(prepared.masses)), prepared.sizes
-    for i, j in combinations(np.argsort(-weights, kind="stable").tolist(), 2):
+    for i, j in heaviest_pairs(prepared):
         budget -= sizes[i] * sizes[j] + _OVERHEAD
         if budget < 0 or not run.remaining:
             break
@@ -72,6 +71,6 @@ def greedy_vertex(
     run.upper = np.inf  # the history should show this coupling, even if the run knows a better one
     run.offer_coupling(*greedy_coupling(run.prepared))
     with run:
-        _bound_by_pairs(run)
+        _bound_on_solver(run)
         run.end_round()
     return run.approximate_result(run.tuples, run.masses)

@@ -10,12 +10,13 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Objects, frozen
-from ..errors import InputError, TooLargeError
+from ..arrays import Floats, Ints, Objects, frozen, product_rows
+from ..errors import InputError
+from ..limits import check_size
 from ..oracle._base import require_barycenter
 from ..problem import Problem, exact_weights
 from ._means import lattice_cells
-from ._model import MAX_VARIABLES, check_limit, count_text
+from ._model import MAX_VARIABLES, check_limit
 from ._program import Arcs, Atoms
 
 
@@ -54,7 +55,7 @@ class Lattice:
 
     def points(self) -> Floats:
         """Return the points of the grid in row-major order, in the coordinates of the atoms."""
-        atoms, grid = self.atoms, _box(self.shape)
+        atoms, grid = self.atoms, product_rows(self.shape)
         if atoms.in_user_units:
             axes = zip(self._corner, self._steps, self.shape, grid.T, strict=True)
             return np.column_stack(
@@ -83,7 +84,7 @@ class Lattice:
         """Yield, for each atom, the arcs from the points that it makes with the other boxes."""
         rows = self.atoms.split(np.arange(len(self.atoms)))
         for members, shape in zip(rows, self._others(), strict=True):
-            others = _box(shape) @ self._strides
+            others = product_rows(shape) @ self._strides
             for row in members:
                 yield Arcs(others + self.offsets[row], np.full(len(others), row))
 
@@ -91,15 +92,6 @@ class Lattice:
         """Return N_k for each point: the ways to make it from one cell of each box, up to `cap`."""
         factors = [_dice(widths, cap) for widths in self._widths.T]
         return reduce(lambda a, b: np.minimum(np.multiply.outer(a, b).ravel(), cap), factors)
-
-
-def _box(shape: tuple[int, ...]) -> Ints:
-    """Return all cells of a box in row-major order. Unlike numpy's tools, it takes over 64 axes."""
-    cells = np.empty((math.prod(shape), len(shape)), np.int64)
-    rest = np.arange(len(cells))
-    for axis in reversed(range(len(shape))):
-        rest, cells[:, axis] = np.divmod(rest, shape[axis])
-    return cells
 
 
 def _dice(widths: Objects, cap: float) -> Objects:
@@ -142,9 +134,7 @@ def fine_grid(problem: Problem, *, subgrid: bool = False, max_points: int = MAX_
     require_barycenter(problem, "the finer grid")
     require_equal_weights(problem)
     lattice = Lattice(Atoms.given(problem), subgrid=subgrid)
-    if lattice.size > check_limit(max_points, "max_points"):
-        raise TooLargeError(
-            f"the finer grid would have {count_text(lattice.size)} points, over the limit of "
-            f"{max_points:,}; check that the atoms lie exactly on a grid, or raise max_points"
-        )
+    limit, claim = check_limit(max_points, "max_points"), "the finer grid would have {} points"
+    remedy = "check that the atoms lie exactly on a grid, or raise max_points"
+    check_size(lattice.size, limit, "max_points", claim, remedy)
     return Grid(lattice.shape, frozen(lattice.points()), frozen(lattice.counts()))

@@ -6,17 +6,13 @@ to the optimum, and a proof comes last. Each stage leaves the run with an answer
 
 import math
 import time
-from itertools import combinations
 
-import numpy as np
-
-from ..arrays import Floats
 from ..errors import warn
 from ..oracle._tuple_limit import MAX_TABLE_ATOMS, check_table
 from ..prepared import Prepared
-from ._recoupling import SECONDS_PER_PAIR, random_coupling, recouple
+from ._pair_bound import bound_by_pairs, pair_seconds
+from ._recoupling import random_coupling, recouple
 from ._run import Run
-from ._transport import MAX_PAIRS, pair_potentials, pair_transport
 
 #: If the master takes this many seconds, transports save it more than it takes to import them.
 _SLOW_MASTER = 0.8
@@ -24,8 +20,6 @@ _SLOW_MASTER = 0.8
 _LONG = 60.0
 #: The master is of use after this many rounds, and done after about the second number.
 _FIRST_ROUNDS, _ALL_ROUNDS = 10, 50
-#: What a transport takes however small it is, in seconds.
-_OVERHEAD = 1.5e-4
 
 
 def prefers_tuple_search(prepared: Prepared) -> bool:
@@ -42,7 +36,7 @@ def solve_by_tuple_search(run: Run) -> None:
     if math.isinf(run.remaining):
         check_table(prepared)
     seconds, fits = _round_seconds(prepared), len(prepared.masses) <= MAX_TABLE_ATOMS
-    announced = announce(run, _ALL_ROUNDS * seconds + _pair_seconds(prepared))
+    announced = announce(run, _ALL_ROUNDS * seconds + pair_seconds(prepared))
     started = _ALL_ROUNDS * seconds > _SLOW_MASTER or not run.remaining
     if started:
         _start_by_transports(run)
@@ -78,17 +72,6 @@ def _round_seconds(prepared: Prepared) -> float:
     return 2e-11 * atoms**3 + atoms**2 * (3e-9 * count + 5e-11 * prepared.dimension) + medians
 
 
-def _transport_seconds(prepared: Prepared, pairs: float) -> float:
-    return pairs * (SECONDS_PER_PAIR + 5e-10 * prepared.dimension)
-
-
-def _pair_seconds(prepared: Prepared) -> float:
-    """Estimate the transports between all pairs of measures."""
-    sizes = prepared.sizes
-    pairs = (sum(sizes) ** 2 - sum(size**2 for size in sizes)) / 2
-    return _transport_seconds(prepared, pairs) + _OVERHEAD * math.comb(len(sizes), 2)
-
-
 def _start_by_transports(run: Run) -> None:
     import ot  # noqa: F401 - so that the shares of time below are of what is left after it
 
@@ -115,49 +98,3 @@ def _descend_until_stopped(run: Run) -> None:
         if count > len(run.prepared.masses) / 2 and not run.finished:
             run.stop(f"a proof would not fit in the time limit of {run.options.seconds:g} s")
         layers *= 2
-
-
-def bound_by_pairs(run: Run, seconds: float) -> None:
-    """Offer the sum of the potentials of pairs of measures, heaviest first, for so many seconds.
-
-    A pair that is too large for the time gets the potentials of nearest atoms instead.
-    """
-    prepared, deadline = run.prepared, time.monotonic() + seconds
-    potentials, sizes, left = (
-        np.zeros(len(prepared.masses)),
-        prepared.sizes,
-        _pair_seconds(prepared),
-    )
-    for i, j in combinations(np.argsort(-prepared.weights, kind="stable").tolist(), 2):
-        pairs, remaining = sizes[i] * sizes[j], deadline - time.monotonic()
-        if remaining < 0 and potentials.any():
-            break
-        own = _transport_seconds(prepared, pairs)
-        # The nearest atoms of all the pairs that are left take about a tenth of their transports.
-        if pairs <= MAX_PAIRS and own < max(remaining - 0.1 * left, 10 * _OVERHEAD):
-            potentials += pair_potentials(prepared, i, j, pair_transport(prepared, i, j))
-        else:
-            potentials += _nearest_potentials(prepared, i, j, deadline)
-        left -= own + _OVERHEAD
-    run.offer_potentials(potentials, 0.0)
-
-
-def _nearest_potentials(prepared: Prepared, i: int, j: int, deadline: float) -> Floats:
-    """Like `pair_potentials`, but weaker: each atom of i pays its way to the nearest atom of j.
-
-    Atoms left out at the deadline pay nothing.
-    """
-    potentials, weights = np.zeros(len(prepared.masses)), prepared.weights
-    sources, targets = prepared.slices[i], prepared.slices[j]
-    step = 1 + 20_000_000 // (prepared.sizes[j] * (10 + prepared.dimension))
-    spare = np.full(prepared.sizes[j], np.inf)
-    for start in range(sources.start, sources.stop, step):
-        if start > sources.start and time.monotonic() > deadline:
-            spare[:] = 0
-            break
-        rows = slice(start, min(start + step, sources.stop))
-        costs = prepared.metric.pairwise(prepared.points[rows], prepared.points[targets])
-        potentials[rows] = costs.min(axis=1)
-        spare = np.minimum(spare, (costs - potentials[rows, None]).min(axis=0))
-    potentials[targets] = spare
-    return potentials * (prepared.metric.pair_factor(weights) * weights[i] * weights[j])

@@ -1,5 +1,6 @@
 """Algorithm 2 of Borgwardt's 2-approximation paper: split points until none splits its mass."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -50,22 +51,25 @@ def at_centres(prepared: Prepared, tuples: Tuples, masses: Floats) -> Placement:
     return Placement(tuples, masses, centres[first], sources)
 
 
-def without_splits(prepared: Prepared, placement: Placement) -> Placement:
+def without_splits(
+    prepared: Prepared, placement: Placement, halted: Callable[[], bool] = lambda: False
+) -> Placement:
     """Run Algorithm 2: return a placement of no higher cost, with one tuple per point.
 
     One pass does it if the placement is optimal on its points. Any other may need more.
+    Once `halted` says so, it shifts no more ties, and some points may still split their mass.
     """
     atoms = Atoms.of(prepared)
     seen: set[bytes] = set()
     while True:
         parts = break_up(placement)
-        shift_ties(atoms, placement.points, parts)
+        shift_ties(atoms, placement.points, parts, halted)
         spread = [spread_out(atoms, part) for part in parts if len(part.rows)]
         tuples, masses = (np.concatenate(column) for column in zip(*spread, strict=True))
         placement = at_centres(prepared, *repair(prepared, tuples, masses))
         # Each pass lowers the cost, unless different means are one float. Then it repeats itself.
         key = np.unique(placement.tuples, axis=0).tobytes() if placement.splits else b""
-        if not placement.splits or key in seen:
+        if not placement.splits or key in seen or halted():
             return placement
         seen.add(key)
 
@@ -81,14 +85,16 @@ def break_up(placement: Placement) -> list[Part]:
     ]
 
 
-def shift_ties(atoms: Atoms, points: Floats, parts: list[Part]) -> None:
+def shift_ties(
+    atoms: Atoms, points: Floats, parts: list[Part], halted: Callable[[], bool] = lambda: False
+) -> None:
     """Step 2: move each tuple whose mean is as near to an earlier point there, in place.
 
     Afterwards no two parts can make the same mean.
     """
     for late in reversed(range(1, len(parts))):
         early = 0
-        while len(parts[late].rows):
+        while len(parts[late].rows) and not halted():
             found = _first_tie(atoms, parts[late].rows, points[late], points[early:late])
             if found is None:
                 break

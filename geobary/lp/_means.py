@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import EPSILON, Floats, Ints, Objects, Tuples
 from ..errors import SolverError
+from ..rationals import whole_numbers
 from ._program import Arcs, Atoms
 
 #: The sum of two remainders fits in 63 bits.
@@ -54,8 +55,7 @@ def lattice_cells(atoms: Atoms) -> tuple[Objects, Objects, Objects]:
     origin, steps = terms.min(axis=0), terms[0].copy()
     cells = np.empty(terms.shape, object)
     for axis, column in enumerate(terms.T):
-        common = math.lcm(*(term.denominator for term in column))
-        whole = np.array([term.numerator * (common // term.denominator) for term in column], object)
+        whole, common = whole_numbers(column)
         whole -= whole.min()
         divisor = math.gcd(*whole) or common
         cells[:, axis], steps[axis] = whole // divisor, Fraction(divisor, common)

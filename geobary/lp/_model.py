@@ -1,15 +1,15 @@
 """A named LP: it tells its size, hands over its CVXPY problem, and solves it."""
 
-import numbers
 from abc import ABC, abstractmethod
-from decimal import Decimal
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..arguments import positive
 from ..arrays import Floats, Ints, frozen
-from ..errors import InputError, TooLargeError
+from ..errors import TooLargeError
+from ..limits import count_text, refusal
 from ..oracle._cvxpy import check_solver
 from ..prepared import Prepared
 from ..problem import Problem, check_problem
@@ -27,16 +27,9 @@ MAX_VARIABLES = 5_000_000
 _ENTRIES_PER_VARIABLE = 20
 
 
-def count_text(count: int) -> str:
-    """Return a count for a message, however many digits it has."""
-    return f"{count:,}" if count < 10**18 else f"about {Decimal(count):.2e}"
-
-
 def check_limit(limit: Any, name: str = "max_variables") -> int:
     """Return a size limit as an int."""
-    if not isinstance(limit, numbers.Real) or not limit >= 1:  # type: ignore[operator]
-        raise InputError(f"{name} must be a positive number, not {limit!r}")
-    return int(min(float(limit), 2**31 - 1))  # solvers index with 32 bits
+    return int(min(positive(limit, name), 2**31 - 1))  # solvers index with 32 bits
 
 
 class Model(ABC):
@@ -102,7 +95,7 @@ class Model(ABC):
         callback: Callback | None = None,
     ) -> Result:
         """Solve the LP on a CVXPY solver, by default HiGHS. `geobary.solve` has the options."""
-        options = Options(**{name: value for name, value in locals().items() if name != "self"})
+        options = Options.among(locals())
         self._check_size()
         check_solver(solver)
         return self._solve(options)
@@ -137,10 +130,8 @@ class Model(ABC):
             raise self._refusal(f"{sum(size):,} variables with {entries:,} entries", limit)
 
     def _refusal(self, amount: str, limit: int | None = None) -> TooLargeError:
-        return TooLargeError(
-            f"LP ({self._name}) would have {amount}, over the limit of {limit or self._limit:,}; "
-            'use method="auto" or raise max_variables'
-        )
+        claim = f"LP ({self._name}) would have {amount}"
+        return refusal(claim, limit or self._limit, "max_variables")
 
     def __repr__(self) -> str:
         return f"<LP ({self._name}) of {self._atoms.problem!r}>"

@@ -15,7 +15,7 @@ from ..oracle._scan import has_quick_costs
 from ..prepared import Prepared
 from ._own_cost import real_number
 from ._run import Run
-from ._simplex import TupleSet
+from ._tuple_set import TupleSet
 
 #: An oracle's arithmetic may differ from ours by this share of the numbers that it adds.
 _AGREEMENT = 1e-6

@@ -14,7 +14,8 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Objects
 from ..errors import TooLargeError
-from ..oracle._exact_problem import Ratios, check_deadline, objects
+from ..limits import check_deadline
+from ..oracle._exact_problem import Ratios, objects
 
 #: The dense solve holds about 40 bytes for each entry.
 _MAX_DENSE = 6_000

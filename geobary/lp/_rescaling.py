@@ -7,7 +7,8 @@ import numpy as np
 
 from ..arrays import Floats, Tuples
 from ..prepared import Prepared
-from ._cvxpy import TYPICAL_COST, CvxpyMaster
+from ._cvxpy import TYPICAL_COST
+from ._cvxpy_master import CvxpyMaster
 from ._feasible import repair
 from ._run import Run
 from ._simplex import MasterSolution, SimplexMaster

@@ -164,7 +164,7 @@ class Run:
     def halted(self) -> bool:
         """Whether the time limit, the callback or the method has stopped the run."""
         if not self.remaining:
-            self.stop(f"the time limit of {self.options.seconds:g} s was reached")
+            self.stop_at_time_limit()
         return self.stopped is not None
 
     @property
@@ -175,6 +175,10 @@ class Run:
     def stop(self, reason: str = _UNSETTLED) -> None:
         """End the run. `reason` completes the warning "stopped because ..."."""
         self.stopped = self.stopped or reason
+
+    def stop_at_time_limit(self) -> None:
+        """End the run because its time is up."""
+        self.stop(f"the time limit of {self.options.seconds:g} s was reached")
 
     def end_round(self, query: Floats | None = None, cuts: Tuples | None = None) -> None:
         """Record the bounds, and show them with the round's oracle query and cuts."""

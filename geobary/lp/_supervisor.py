@@ -13,7 +13,8 @@ from ..oracle._tuple_proof import SECONDS_PER_WORK, SETTLING_WORK, Progress
 from ..threads import single_threaded_blas
 from ._crossover import cross_over
 from ._default import finish_by_simplex
-from ._high_dimension import announce, bound_by_pairs
+from ._high_dimension import announce
+from ._pair_bound import bound_by_pairs
 from ._proximal import ProximalLoop
 from ._recoupling import SECONDS_PER_PAIR, recouple
 from ._run import Run

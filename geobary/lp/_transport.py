@@ -1,10 +1,7 @@
-"""Transport between two measures, and the couplings and bounds that are made of it."""
+"""Transport between two measures, and the couplings that are made of it."""
 
-import math
-import time
 import warnings
 from collections.abc import Sequence
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,27 +124,6 @@ def pair_transport(prepared: Prepared, i: int, j: int) -> Transport:
     first, second = prepared.slices[i], prepared.slices[j]
     costs = cost_matrix(prepared.metric, prepared.points[first], prepared.points[second])
     return transport(prepared.masses[first], prepared.masses[second], costs)
-
-
-def pair_potentials(prepared: Prepared, i: int, j: int, solved: Transport) -> Floats:
-    """Return what the transport from measure i to j adds to `pairwise_potentials`."""
-    potentials, weights = np.zeros(len(prepared.masses)), prepared.weights
-    potentials[prepared.slices[i]] = solved.source_potentials
-    potentials[prepared.slices[j]] = solved.target_potentials
-    return potentials * (prepared.metric.pair_factor(weights) * weights[i] * weights[j])
-
-
-def pairwise_potentials(prepared: Prepared, deadline: float = math.inf) -> Floats:
-    """Return potentials that are feasible for every tuple, from the transport of each pair.
-
-    They hold in any dimension. Pairs left out at the deadline only weaken the bound.
-    """
-    potentials = np.zeros(len(prepared.masses))
-    for i, j in combinations(np.argsort(-prepared.weights, kind="stable").tolist(), 2):
-        potentials += pair_potentials(prepared, i, j, pair_transport(prepared, i, j))
-        if time.monotonic() > deadline:
-            break
-    return potentials
 
 
 def glue(prepared: Prepared, masses: Floats, plans: Sequence[Plan]) -> tuple[Tuples, Floats, Ints]:

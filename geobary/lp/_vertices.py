@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import EPSILON, Floats, Ints, Tuples
 from ..errors import SolverError
 from ..oracle._cvxpy import DEFAULT_SOLVER, check_solver, gives_vertices
-from ._cvxpy import TYPICAL_COST, solve_linear
+from ._cvxpy import TYPICAL_COST, heaviest_rows, solve_linear
 from ._feasible import repair
 from ._program import Prices, Program
 from ._run import Run
@@ -64,7 +64,7 @@ class _Steps:
         self._at_vertex = False
         self.chosen = np.zeros(len(program.costs), bool)
         # All measures have the same mass. Interior-point solvers need independent constraints.
-        implied = [rows.start + np.argmax(prepared.masses[rows]) for rows in prepared.slices[1:]]
+        implied = heaviest_rows(prepared)[1:]
         self._rows = np.delete(np.arange(program.matrix.shape[0]), np.array(implied, np.intp))
 
     def solve(self, solver: str, columns: Ints, costs: Floats, typical_cost: float) -> bool:
@@ -81,7 +81,7 @@ class _Steps:
         matrix = program.matrix[:, columns][self._rows]
         solved = solve_linear(costs, matrix, wanted, solver, self.run.remaining)
         if solved is None:
-            self.run.stop(f"the time limit of {self.run.options.seconds:g} s was reached")
+            self.run.stop_at_time_limit()
             return False
         duals = np.zeros(program.matrix.shape[0])
         duals[self._rows] = scale * solved.duals

@@ -5,7 +5,7 @@ from ._base import Metric
 from ._norms import Chebyshev, Euclidean, Manhattan
 from ._squared import SquaredEuclidean
 
-__all__ = ["METRICS", "Metric", "SquaredEuclidean", "metric_named"]
+__all__ = ["METRICS", "Metric", "SquaredEuclidean", "metric_named", "norm_named"]
 
 METRICS: dict[str, Metric] = {
     metric.name: metric for metric in (SquaredEuclidean(), Manhattan(), Euclidean(), Chebyshev())
@@ -17,3 +17,12 @@ def metric_named(name: str) -> Metric:
     if not isinstance(name, str) or name not in METRICS:
         raise InputError(f"unknown metric {name!r}; choose from {', '.join(METRICS)}")
     return METRICS[name]
+
+
+def norm_named(name: str, who: str, instead: str) -> Metric:
+    """Return a metric other than the squared one, for which `instead` is the function to call."""
+    metric = metric_named(name)
+    if metric.quadratic:
+        norms = ", ".join(other.name for other in METRICS.values() if not other.quadratic)
+        raise InputError(f'{who} takes one of the metrics {norms}; for "{name}" use {instead}')
+    return metric

@@ -20,6 +20,7 @@ from numba.extending import register_jitable
 
 from ..arrays import Floats, Ints, Objects
 from ..compiled import compiled
+from ..rationals import whole_numbers
 
 #: The rows of `hubs`.
 _LEVEL, _EXCESS, _DISTANCE = range(3)
@@ -60,7 +61,7 @@ def cube_centres(atoms: Floats, weights: Floats, centres: Floats) -> None:
 
 def exact_cube_centre(atoms: Objects, weights: Objects) -> Objects:
     """Return one tuple's centre, in `Fraction`."""
-    (points, scale), (shares, _) = _integers(atoms), _integers(weights)
+    (points, scale), (shares, _) = whole_numbers(atoms), whole_numbers(weights)
     size, width = len(atoms), min(2 * atoms.shape[1], len(atoms))
     heights, flows = np.empty((size, width), object), np.empty((2, size, width), object)
     hubs, paths = np.empty((3, width), object), np.empty((4, width), np.intp)
@@ -68,11 +69,6 @@ def exact_cube_centre(atoms: Objects, weights: Objects) -> Objects:
     diameters(points, shares, heights, flows, hubs, paths, widths, 0)
     low, high = (2 * points - widths[:, None]).max(0), (2 * points + widths[:, None]).min(0)
     return np.clip(2 * points[np.argmin(widths)], low, high) * Fraction(1, 2 * scale)
-
-
-def _integers(values: Objects) -> tuple[Objects, int]:
-    scale = math.lcm(*(value.denominator for value in values.ravel().tolist()))
-    return np.frompyfunc(int, 1, 1)(values * scale), scale
 
 
 @register_jitable

@@ -77,7 +77,7 @@ class Pricer(ABC):
 
 
 class Oracle(ABC):
-    """Solves SEP for one problem, in the user's units and indices."""
+    """Solves SEP for one `problem`, in the user's units and indices."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = check_problem(problem)

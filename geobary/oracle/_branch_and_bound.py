@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arguments import choose
 from ..arrays import Floats, Ints, Tuples
 from ..prepared import Prepared
 from ..problem import Problem
 from ._base import Oracle, Pricer, Pricing, Request, require_barycenter
 from ._cvxpy import check_solver
-from ._limits import choose
 from ._program import INTEGER_TOLERANCE, MAX_VARIABLES, Objective, ProgramPricer, check_program_size
 from ._relaxation import CvxpyRelaxation, HighsRelaxation, Relaxed
 

@@ -12,10 +12,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..arguments import positive
 from ..arrays import Floats, Ints, Tuples, distinct_rows
 from ..errors import TooLargeError
-from ..geometry._limits import MAX_CELLS, Budget, OutOfTime, read_positive
+from ..geometry._limits import MAX_CELLS, Budget
 from ..geometry._polyhedra import Precision, spread
+from ..limits import OutOfTime
 from ..prepared import Prepared
 from ..problem import Problem
 from ._base import Oracle, Pricer, Pricing, Request
@@ -114,7 +116,7 @@ class CellOracle(Oracle):
 
     def __init__(self, problem: Problem, *, max_cells: int = MAX_CELLS) -> None:
         super().__init__(problem)
-        self._max_cells = read_positive(max_cells, "max_cells")
+        self._max_cells = positive(max_cells, "max_cells")
         self._pricer(Prepared(problem))  # refuses an oversized problem now
 
     def _pricer(self, prepared: Prepared) -> Pricer:

@@ -6,10 +6,10 @@ import time
 import numpy as np
 
 from ..arrays import Floats, Ints, Tuples
+from ..limits import check_size
 from ..prepared import Prepared
 from ..problem import Problem
 from ._base import Oracle, Pricer, Pricing, Request
-from ._limits import check_size
 from ._scan import Block, Scan, has_quick_costs
 
 #: One call takes a second or so at the first limit. Under the second, all costs can be kept.

@@ -13,14 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Tuples
-from ._exact_problem import (
-    Arithmetic,
-    IntegerProblem,
-    Ratios,
-    check_deadline,
-    in_floats,
-    in_integers,
-)
+from ..limits import check_deadline
+from ._exact_problem import Arithmetic, IntegerProblem, Ratios, in_floats, in_integers
 from ._exact_regions import Boxes, Grid, Means, Region, joined, kink_normals
 
 #: A batch holds about this many values: one for each candidate at each corner of its box.

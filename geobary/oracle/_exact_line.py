@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..arrays import Ints, Objects, Tuples
-from ._exact_problem import IntegerProblem, Ratios, check_deadline
+from ..limits import check_deadline
+from ._exact_problem import IntegerProblem, Ratios
 
 
 def search_line(problem: IntegerProblem, potentials: Ratios, count: int, deadline: float) -> Tuples:

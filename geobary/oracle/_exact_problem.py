@@ -1,7 +1,6 @@
 """A problem in integers, for exact arithmetic without a gcd after every operation."""
 
 import math
-import time
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
@@ -11,18 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import EPSILON, Floats, Ints, Objects, Tuples
+from ..limits import check_deadline
 from ..measure import exact_masses, exact_points
 from ..problem import Problem, exact_weights, metric_of
-
-
-class OutOfTime(Exception):
-    """The deadline has passed. The exact finish catches it."""
-
-
-def check_deadline(deadline: float) -> None:
-    """Raise `OutOfTime` once `time.monotonic()` has reached the deadline."""
-    if time.monotonic() >= deadline:
-        raise OutOfTime
+from ..rationals import whole_numbers
 
 
 class Ratios(NamedTuple):
@@ -34,10 +25,7 @@ class Ratios(NamedTuple):
     @classmethod
     def of(cls, fractions: Objects) -> "Ratios":
         """Put an array of `Fraction` over its least common denominator."""
-        values = fractions.ravel().tolist()
-        common = math.lcm(*{value.denominator for value in values})
-        scaled = (value.numerator * (common // value.denominator) for value in values)
-        return cls(objects(scaled).reshape(fractions.shape), common)
+        return cls(*whole_numbers(fractions))
 
     def fractions(self) -> Objects:
         """Return the values as an array of `Fraction`."""

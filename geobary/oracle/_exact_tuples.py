@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats, Ints, Tuples
-from ._exact_problem import IntegerProblem, Ratios, check_deadline, in_floats
+from ..limits import check_deadline
+from ._exact_problem import IntegerProblem, Ratios, in_floats
 
 #: A batch of partial tuples holds about this many floats.
 _BATCH = 200_000

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arguments import choose
 from ..arrays import Floats
 from ..errors import SolverError
 from ..prepared import Prepared
@@ -15,7 +16,6 @@ from ..problem import Problem
 from ._base import Oracle, Pricer, Pricing, Request, read_potentials, require_barycenter
 from ._branch_and_bound import BranchAndBoundPricer
 from ._cvxpy import check_solver, run_solver
-from ._limits import choose
 from ._program import MAX_VARIABLES, CvxpyProgram, ProgramPricer, check_program_size
 
 FORMULATIONS = ("Gen-IP", "Gen-MIP", "Gen-LP")

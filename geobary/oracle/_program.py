@@ -8,18 +8,15 @@ all atoms moved into the positive orthant, a tuple's reduced cost is
 Every w_ab earns a positive reward, so w_ab ≤ z_a and w_ab ≤ z_b are enough to tie it down.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import EPSILON, Floats, Tuples
+from ..limits import atom_pairs, check_size
 from ..prepared import Prepared
 from ._base import Pricer
-from ._limits import check_size
-
-if TYPE_CHECKING:
-    pass
 
 #: A solver takes about 3 kB for each variable.
 MAX_VARIABLES = 200_000
@@ -31,10 +28,9 @@ _LARGEST_COEFFICIENT = 1e4
 
 def check_program_size(prepared: Prepared, max_variables: int) -> None:
     """Refuse a problem whose pricing program is too large to build."""
-    atoms = sum(prepared.sizes)
-    pairs = (atoms**2 - sum(size**2 for size in prepared.sizes)) // 2
+    variables = len(prepared.masses) + atom_pairs(prepared.sizes)
     claim = "the pricing program would have {} variables"
-    check_size(atoms + pairs, max_variables, "max_variables", claim)
+    check_size(variables, max_variables, "max_variables", claim)
 
 
 class Objective(NamedTuple):

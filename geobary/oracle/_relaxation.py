@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import SolverError
 from ._cvxpy import run_solver
+from ._highs import new_highs, solve_highs
 from ._program import INTEGER_TOLERANCE, CvxpyProgram, Objective, Program
 
 
@@ -34,14 +34,10 @@ class HighsRelaxation:
     """Only costs and bounds change between solves, so each starts from the last basis."""
 
     def __init__(self, program: Program) -> None:
-        import highspy
-
         self._program = program
         atoms, pairs = len(program.prepared.masses), len(program.rewards)
         self._atoms = np.arange(atoms, dtype=np.int32)
-        self._highs = highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("presolve", "off")
+        self._highs = highs = new_highs()
         highs.addVars(atoms + pairs, np.zeros(atoms + pairs), np.ones(atoms + pairs))
         both = atoms + np.arange(pairs, dtype=np.int32)
         highs.changeColsCost(pairs, both, -program.rewards)
@@ -56,19 +52,12 @@ class HighsRelaxation:
 
     def solve(self, objective: Objective, allowed: np.ndarray, seconds: float) -> Relaxed | None:
         """Solve the LP on the `allowed` atoms, or return None if time runs out."""
-        from highspy import HighsModelStatus
-
         highs, atoms = self._highs, len(allowed)
         highs.changeColsCost(atoms, self._atoms, objective.linear)
         highs.changeColsBounds(atoms, self._atoms, np.zeros(atoms), allowed.astype(np.float64))
-        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
-        highs.run()
-        status = highs.getModelStatus()
-        if status == HighsModelStatus.kTimeLimit:
+        solution = solve_highs(highs, seconds, "Gen-LP")
+        if solution is None:
             return None
-        if status != HighsModelStatus.kOptimal:
-            raise SolverError(f"HiGHS ended Gen-LP with {highs.modelStatusToString(status)}")
-        solution = highs.getSolution()
         duals = -np.array(solution.row_dual[: len(self._program.rewards)])
         choice = np.array(solution.col_value[:atoms])
         return Relaxed(choice, self._program.bound(objective, duals, allowed))

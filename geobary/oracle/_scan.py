@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Tuples
+from ..arrays import Floats, Ints, Tuples, product_rows
 from ..compiled import compiled
 from ..prepared import Prepared
 
@@ -95,10 +95,7 @@ class Scan:
         return fixed
 
     def _table(self, measures: list[int], start: int, stop: int) -> Tuples:
-        codes = np.arange(start, stop)
-        table = np.empty((len(codes), len(measures)), np.int32)
-        for place, i in reversed(list(enumerate(measures))):
-            codes, table[:, place] = np.divmod(codes, self._sizes[i])
+        table = product_rows([self._sizes[i] for i in measures], start, stop)
         return table + self.prepared.offsets[measures]
 
     def _all_costs(self, outer: Tuples) -> Floats:

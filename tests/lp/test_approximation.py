@@ -178,3 +178,13 @@ def test_bad_input_is_named():
     ]:
         with pytest.raises(gb.InputError, match=cause):
             call()
+
+
+def test_algorithm_2_stops_at_the_time_limit(monkeypatch):
+    start = lp.greedy_vertex(gb.Problem(np.random.default_rng(0).random((3, 12, 2))))
+    monkeypatch.setattr("geobary.lp._mass_split._first_tie", lambda *_: pytest.fail("it went on"))
+    with pytest.warns(gb.GeobaryWarning, match="time limit"):
+        result = lp.recover_non_mass_split(start, time_limit=0)
+    assert result.status == "limit"
+    assert result.cost <= start.cost * (1 + 1e-12)
+    assert gb.verify(result)

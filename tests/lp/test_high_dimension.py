@@ -6,9 +6,10 @@ import ot
 import pytest
 
 import geobary as gb
-from geobary.lp import _high_dimension, _recoupling, _supervisor
-from geobary.lp._high_dimension import bound_by_pairs, prefers_tuple_search
+from geobary.lp import _high_dimension, _pair_bound, _recoupling, _supervisor
+from geobary.lp._high_dimension import prefers_tuple_search
 from geobary.lp._options import Options
+from geobary.lp._pair_bound import bound_by_pairs
 from geobary.lp._recoupling import random_coupling, recouple
 from geobary.lp._run import Run
 from geobary.oracle import _either_search, _tuple_proof
@@ -164,7 +165,7 @@ def test_too_many_atoms_need_a_time_limit():
 @pytest.mark.parametrize("transports", [False, True])
 def test_pair_bounds_are_feasible(metric, transports, monkeypatch):
     if not transports:
-        monkeypatch.setattr(_high_dimension, "MAX_PAIRS", 0)
+        monkeypatch.setattr(_pair_bound, "MAX_PAIRS", 0)
     run = Run(Prepared(random_problem(5, (4, 3, 5), 6, metric)), Options(), "pairs")
     bound_by_pairs(run, math.inf)
     result = run.approximate_result(run.tuples, run.masses)

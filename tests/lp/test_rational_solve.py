@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 
 import geobary as gb
+from geobary.limits import OutOfTime
 from geobary.lp import _rational_solve
 from geobary.lp._rational_solve import RationalSolver, SingularError
-from geobary.oracle._exact_problem import OutOfTime
 
 
 def check_solves(matrix, wanted):

@@ -85,7 +85,7 @@ def test_too_many_tuples_are_refused_with_their_count():
         EnumerationOracle(random_problem(0, [10] * 10))
     with pytest.raises(gb.TooLargeError, match="100,000,000 tuples, over the limit of 10,000,000"):
         EnumerationOracle(random_problem(0, [10] * 8, metric="l2"))
-    with pytest.raises(gb.TooLargeError, match=r"about 10\^50 tuples"):
+    with pytest.raises(gb.TooLargeError, match=r"about 1.00e\+50 tuples"):
         EnumerationOracle(random_problem(0, [10] * 50))
     with pytest.raises(gb.InputError, match="max_tuples"):
         EnumerationOracle(random_problem(0), max_tuples="many")

@@ -6,10 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geobary as gb
+from geobary.limits import OutOfTime
 from geobary.oracle._exact import violated_tuples
 from geobary.oracle._exact_boxes import search_boxes
 from geobary.oracle._exact_line import search_line
-from geobary.oracle._exact_problem import IntegerProblem, OutOfTime, Ratios
+from geobary.oracle._exact_problem import IntegerProblem, Ratios
 from geobary.oracle._exact_tuples import search_tuples
 from tests.exact_reference import RATIONAL_METRICS, TRAPS, trap_problem, tuple_costs
 from tests.reference import all_tuples

@@ -155,3 +155,10 @@ def test_unknown_choices_are_named():
         BranchAndBoundOracle(random_problem(0), rule="widest")
     with pytest.raises(gb.SolverError, match=r"CLARABEL.*integer programs.*HIGHS"):
         MipOracle(random_problem(0), solver="CLARABEL")
+
+
+def test_the_method_runs_the_nodes_on_the_named_solver(monkeypatch):
+    monkeypatch.setattr("geobary.oracle._branch_and_bound.HighsRelaxation", None)
+    problem = gb.Problem([[[0, 4], [1, 0]], [[0, 0], [1, 4]]])
+    result = gb.solve(problem, method="branch-and-bound", solver="CLARABEL")
+    assert (result.status, result.cost) == ("optimal", pytest.approx(0.25))

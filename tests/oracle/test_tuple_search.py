@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geobary as gb
-from geobary.lp._transport import pairwise_potentials
+from geobary.lp._pair_bound import pairwise_potentials
 from geobary.oracle import TupleSearchOracle, _tuple_proof
 from geobary.oracle._base import Request
 from geobary.oracle._box_search import box_pricer
