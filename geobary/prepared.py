@@ -11,6 +11,7 @@ from .arrays import EPSILON, Floats, Ints, Tuples, distinct_rows
 from .couplings import share_out
 from .measure import beyond_floats, point_residuals
 from .problem import Problem, check_problem, metric_of
+from .span import spanning_coordinates
 
 #: Tuples are gathered this many coordinates at a time.
 _BLOCK = 1_000_000
@@ -47,7 +48,9 @@ class Prepared:
         self._merge(local, keep_massless)
         points = np.concatenate(local)[self._source]
         scale = _power_of_two(np.abs(points).max())
-        self.points: Floats = np.ascontiguousarray(_span(points / scale, self.metric.isotropic))
+        spanned, error = spanning_coordinates(points / scale, self.metric.isotropic)
+        self.points: Floats = np.ascontiguousarray(spanned)
+        self._turning_error = error * scale
         self.unit = scale**self.metric.degree
         # Moving measure i by s_i adds λ_i (2 s_i·x + ‖s_i‖²) to the cost, if Σ λ_i s_i = 0.
         shifts = (shifts - self.weights @ shifts)[self.owner]
@@ -172,7 +175,7 @@ class Prepared:
         error = EPSILON * self._magnitude
         if error > 1e-11 * length > 0:  # the estimate would matter, so measure it
             error = self._coordinate_error()
-        error *= self.problem.dimension ** (1 / self.metric.order)
+        error = error * self.problem.dimension ** (1 / self.metric.order) + self._turning_error
         factor, drop = 1.0, error
         if self.metric.quadratic:
             factor, drop = (max(0.0, 1 - error / length), error * length) if length else (0.0, 0.0)
@@ -270,22 +273,3 @@ def _blocks(tuples: np.ndarray, dimension: int) -> list[slice]:
 def _power_of_two(size: float) -> float:
     """The least power of two above `size`, or 1 for 0. Dividing by it rounds nothing."""
     return float(np.ldexp(1.0, np.frexp(size)[1]))
-
-
-def _span(points: Floats, may_rotate: bool) -> Floats:
-    """Drop the directions in which all points agree. That can only lower a tuple's cost."""
-    varying = np.ptp(points, axis=0) > 0
-    if not varying.any():
-        return np.zeros((len(points), 1))
-    points = points[:, varying]
-    if not may_rotate or points.shape[1] == 1:
-        return points
-    differences = points - points[np.argmin(np.abs(points).sum(axis=1))]
-    lengths = np.linalg.norm(differences, axis=1)
-    # Directions, not positions: one far atom must not make the rest look flat.
-    directions = differences[lengths > 0] / lengths[lengths > 0, None]
-    _, spread, axes = np.linalg.svd(directions, full_matrices=False)
-    spanned = axes[spread > 1e-13 * spread[0]]
-    if len(spanned) == points.shape[1]:
-        return points
-    return differences @ spanned.T

@@ -21,7 +21,7 @@ LAYERS = [
     {"oracle"},
     {"geometry"},
     {"measure", "problem", "metrics", "result", "errors"}
-    | {"arrays", "compiled", "couplings", "prepared", "rationals", "threads"}
+    | {"arrays", "compiled", "couplings", "prepared", "rationals", "span", "threads"}
     | {"arguments", "limits"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}

@@ -184,3 +184,11 @@ def test_what_floats_cannot_settle_is_not_called_optimal(digits, metric):
 def test_a_given_point_far_from_zero_is_the_atom_that_it_prints_like(metric):
     result = solve([[[1e8 + 0.1, 0]], [[1e8 + 0.3, 0]]], metric, [2, 1], method="two-approximation")
     assert result.cost == pytest.approx(0.2 ** degree(metric) / 3, rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("distance", [10**4, 10**6, 10**8])
+def test_few_atoms_in_many_dimensions_with_a_far_cluster(distance, metric):
+    for clouds in np.random.default_rng(0).integers(-3, 4, (8, 2, 2, 5)):
+        result = solve(np.add(clouds, [[distance], [0]]), metric)
+        assert result.status == "optimal"
+        assert gb.verify(result).ok

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Tuples
 from ..prepared import Prepared
+from ..span import huddled
 from ._base import Pricer, Pricing, Request
 from ._median_bounds import new_terms
 from ._median_swaps import Swaps
@@ -90,14 +91,7 @@ def median_pricer(prepared: Prepared) -> Pricer:
 
 def _simplest_form(points: Floats, order: float) -> tuple[Floats, float]:
     """Return points and a norm with the same distances: ℓ1 if possible, as its search is finite."""
-    if points.shape[1] == 2 and order == math.inf and not _huddled(points):
+    planar = points.shape[1] == 2 and order == math.inf
+    if planar and not huddled(points, 1e-4 * np.abs(points).max(axis=1)):
         return points @ np.array([[0.5, 0.5], [0.5, -0.5]]), 1.0
     return np.array(points, order="C"), 1.0 if points.shape[1] == 1 else order
-
-
-def _huddled(points: Floats) -> bool:
-    """Whether many planar atoms are so close, for their position, that turning would blur them."""
-    ordered = points[np.argsort(points @ [1, math.sqrt(0.5)])]
-    gaps = np.abs(np.diff(ordered, axis=0)).max(axis=1)
-    close = (gaps > 0) & (gaps < 1e-4 * np.abs(ordered[1:]).max(axis=1))
-    return bool(4 * np.count_nonzero(close) > np.count_nonzero(gaps))

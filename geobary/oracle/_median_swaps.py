@@ -11,7 +11,7 @@ from ..prepared import Prepared
 #: An atom's rivals are the nearest so many in its measure. More than that saves no rounds.
 _RIVALS = 16
 #: Each tuple gets this many neighbours, which swap atoms of different measures.
-_SWAPS = 3
+_SWAPS = 2
 
 
 class Swaps:
