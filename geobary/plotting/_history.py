@@ -46,8 +46,9 @@ def _steps(ax: Any, seconds: np.ndarray, values: np.ndarray, **style: Any) -> No
 
 def _time_axis(ax: Any) -> None:
     start, end = ax.get_xlim()
-    ax.set_xlim((start, end) if 0 < start < 0.99 * end else (0, 1.05 * end))
+    ax.set_xlim((start, end) if 0 < start < 0.9999 * end else (0, 1.05 * end))
+    ax.ticklabel_format(axis="x", useOffset=False)
     ax.set_xlabel("seconds", fontsize="small")
     ax.tick_params(labelsize="small")
-    ax.locator_params(axis="x", nbins=4)
+    ax.locator_params(axis="x", nbins=3)
     ax.spines[["top", "right"]].set_visible(False)

@@ -113,3 +113,10 @@ def test_no_title_touches_the_edge_of_a_picture():
     places = [[0, 0], [1, 1], [2, 0], [3, 3], [4, 1]]
     result = gb.barycenter([gb.Measure([at], name=f"a long name, {at}") for at in places])
     assert pyplot.imread(io.BytesIO(picture(result, "png")))[:4].min() == 1
+
+
+def test_quick_rounds_after_a_slow_start_fill_the_time_axis():
+    first = gb.barycenter([[0], [1]]).history[0]
+    history = [first._replace(seconds=seconds) for seconds in (1.9, 1.905, 1.91)]
+    start, end = gb.plot(history, ax=axes()).get_xlim()
+    assert 1.89 < start < 1.9 < 1.91 < end < 1.92
