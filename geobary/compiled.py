@@ -1,7 +1,10 @@
 """The decorator for hot loops: numba, with a cache on disk and a notice while it compiles."""
 
 import sys
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,7 +16,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 class _Notice(event.Listener):
     """Says once, on standard error, why the first call is slow. A cache hit raises no event."""
 
-    text = "geobary: compiling its inner loops, which takes a moment and happens only once"
+    text = "geobary: compiling its inner loops, which takes a moment; later runs reuse them"
     shown = False
 
     def on_start(self, started: event.Event) -> None:
@@ -30,10 +33,18 @@ _notice = _Notice()
 event.register("numba:compile", _notice)
 
 
+@cache
+def _fingerprint() -> str:
+    """A hash of all files with kernels. numba alone misses a change to a callee in another file."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return f"{zlib.crc32(b''.join(text for text in sources if b'compiled import' in text)):08x}"
+
+
 def _decorator(**options: Any) -> Callable[[_Function], _Function]:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
     def decorate(function: _Function) -> _Function:
+        function.__qualname__ += f"_{_fingerprint()}"  # numba names its cache files by this
         try:
             return cast(_Function, numba.njit(cache=True, **options)(function))
         except RuntimeError:  # neither the package nor the user's cache folder is writable

@@ -79,9 +79,18 @@ def _from_decimal(text: str) -> Fraction:
     return Fraction(value)
 
 
+def _detached(values: Any, depth: int = 2) -> Any:
+    """Free tensors, also in lists, of their gradients and of a type that numpy lacks."""
+    if depth and isinstance(values, list | tuple):
+        return [_detached(value, depth - 1) for value in values]
+    if not hasattr(values, "detach"):
+        return values
+    tensor = values.detach()
+    return tensor.float() if "bfloat16" in str(getattr(tensor, "dtype", "")) else tensor
+
+
 def _as_array(values: Any) -> np.ndarray:
-    if hasattr(values, "detach"):  # a tensor, perhaps one that records gradients
-        values = values.detach()
+    values = _detached(values)
     if np.ma.is_masked(values):
         raise InputError("some values are masked; drop or fill them")
     if hasattr(values, "__array__"):

@@ -39,6 +39,9 @@ def notice(folder, home):
 def test_a_read_only_install_caches_in_the_home_folder(install):
     assert notice(install, install / "home").count("compiling") == 1
     assert notice(install, install / "home") == ""
+    with (install / "geobary" / "lp" / "_pool.py").open("a") as other_kernels:
+        other_kernels.write("# an upgrade\n")
+    assert "compiling" in notice(install, install / "home")
 
 
 def test_without_any_cache_it_still_works(install):

@@ -100,7 +100,7 @@ def interrupt(event):
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"time_limit": 0}, "time limit of 0 s"),
+        ({"time_limit": 0}, "time limit was reached"),
         ({"callback": interrupt}, "interrupted"),
         ({"callback": lambda event: event.round == 2}, "callback"),
     ],

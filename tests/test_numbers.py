@@ -152,6 +152,23 @@ class Tensor:
         return self.values
 
 
+class BrainFloats(Tensor):
+    """numpy has no bfloat16, so such a tensor converts only after it is widened."""
+
+    dtype = "torch.bfloat16"
+
+    def detach(self):
+        return self
+
+    def float(self):
+        return Tensor(self.values, attached=False)
+
+
+def test_lists_of_tensors_and_a_type_that_numpy_lacks(metric):
+    clouds = [[Tensor(point) for point in CLOUDS[0]], BrainFloats(CLOUDS[1]), CLOUDS[2]]
+    check_cost(solve(weighted(clouds), metric), base_cost(metric))
+
+
 def test_views_and_tensors_are_read_and_never_changed(metric):
     strided = np.asfortranarray(np.repeat(CLOUDS[0], 2, axis=0))[::2]
     locked = CLOUDS[1].astype(">f8")

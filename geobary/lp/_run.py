@@ -178,7 +178,7 @@ class Run:
 
     def stop_at_time_limit(self) -> None:
         """End the run because its time is up."""
-        self.stop(f"the time limit of {self.options.seconds:g} s was reached")
+        self.stop("the time limit was reached")
 
     def end_round(self, query: Floats | None = None, cuts: Tuples | None = None) -> None:
         """Record the bounds, and show them with the round's oracle query and cuts."""
