@@ -23,8 +23,8 @@ def main() -> None:
     sites, weights = rng.random((100_000, 2)), 1e-5 * rng.random(100_000)
     lifted = np.column_stack([sites, (sites**2).sum(axis=1) - weights])
     _, bare = timed(lambda: ConvexHull(lifted))
-    _, ours = timed(lambda: gb.geometry.power_diagram(sites, weights))
-    print_row("Power diagram of 100,000 sites", "`ConvexHull`", f"{ours / bare:.2f}")
+    _, ours = timed(lambda: gb.geometry.power_diagram(sites, weights).facets)
+    print_row("The facets of a power diagram of 100,000 sites", "`ConvexHull`", f"{ours / bare:.2f}")
 
 
 if __name__ == "__main__":

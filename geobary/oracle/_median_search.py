@@ -18,7 +18,8 @@ from ._median_tree import BEST, FLOOR, FOUND, LOSS, Goal, Tree, grow, make_room,
 _SLICE = 10_000_000
 #: Found tuples are priced once they have this many indices in all.
 _BATCH = 200_000
-#: See `Goal`. The first is per measure, and the second per tuple requested.
+#: See `Goal`. The first is per measure, and doubled under ℓ2, where boxes cost more.
+#: The second is per tuple requested.
 _RIVALS, _BROWSING, _VISITS_PER_TUPLE = 0.5, 10.0, 8.0
 
 
@@ -38,7 +39,7 @@ class MedianPricer(Pricer):
         goal = Goal(
             cutoff=float(request.cutoff) if request.count > 1 else -math.inf,
             accuracy=float(request.accuracy),
-            rivals=math.ceil(_RIVALS * size),
+            rivals=math.ceil(_RIVALS * size) * (2 if self._order == 2 else 1),
             browsing=_BROWSING * max(request.count, 10),
             visits_per_tuple=_VISITS_PER_TUPLE,
         )
