@@ -24,7 +24,9 @@ def main() -> None:
     lifted = np.column_stack([sites, (sites**2).sum(axis=1) - weights])
     _, bare = timed(lambda: ConvexHull(lifted))
     _, ours = timed(lambda: gb.geometry.power_diagram(sites, weights).facets)
-    print_row("The facets of a power diagram of 100,000 sites", "`ConvexHull`", f"{ours / bare:.2f}")
+    print_row(
+        "The facets of a power diagram of 100,000 sites", "`ConvexHull`", f"{ours / bare:.2f}"
+    )
 
 
 if __name__ == "__main__":
