@@ -20,6 +20,7 @@ from numba.extending import register_jitable
 
 from ..arrays import Floats, Ints, Objects
 from ..compiled import compiled
+from ..errors import SolverError
 from ..rationals import whole_numbers
 
 #: The rows of `hubs`.
@@ -85,11 +86,13 @@ def diameters(
     """Write the optimal 2 r_i into `widths`. The arrays before it are scratch."""
     _fill_heights(points, weights, heights)
     _start(heights, weights, flows, hubs)
-    while True:
+    for _ in range(1000 * heights.size):  # compiled code can't be interrupted
         end = _shortest_path(heights, flows, hubs, paths, negligible)
         if end < 0:
             break
         _augment(flows, hubs, paths, end)
+    else:
+        raise SolverError("the centre of a tuple under linf did not converge")
     for i in range(len(weights)):
         top = bottom = heights[i, 0] - hubs[_LEVEL, 0]
         for hub in range(heights.shape[1]):
@@ -160,7 +163,7 @@ def _shortest_path(
         if hubs[_EXCESS, near] < -negligible:
             break
         paths[_STATE, near] = _SETTLED
-        _relax(heights, flows, hubs, paths, near)
+        _relax(heights, flows, hubs, paths, near, negligible)
     for hub in range(width):
         if paths[_STATE, hub] == _SETTLED:
             hubs[_LEVEL, hub] += hubs[_DISTANCE, near] - hubs[_DISTANCE, hub]
@@ -169,7 +172,12 @@ def _shortest_path(
 
 @register_jitable
 def _relax(
-    heights: np.ndarray, flows: np.ndarray, hubs: np.ndarray, paths: Ints, near: int
+    heights: np.ndarray,
+    flows: np.ndarray,
+    hubs: np.ndarray,
+    paths: Ints,
+    near: int,
+    negligible: Any,
 ) -> None:
     """Excess leaves a hub if an atom sends elsewhere instead, or takes from it instead."""
     for i in range(len(heights)):
@@ -178,7 +186,11 @@ def _relax(
         for hub in range(heights.shape[1]):
             if (sends or flows[_TAKEN, i, hub] > 0) and paths[_STATE, hub] != _SETTLED:
                 distance = start - (heights[i, hub] - hubs[_LEVEL, hub])
-                if paths[_STATE, hub] == _UNSEEN or distance < hubs[_DISTANCE, hub]:
+                # A detour that only rounding makes shorter can lead through a speck of flow, which
+                # each augmentation would renew, for ever.
+                size = abs(heights[i, near]) + abs(heights[i, hub]) + abs(hubs[_DISTANCE, near])
+                margin = 2 * negligible * (size + abs(hubs[_LEVEL, near]) + abs(hubs[_LEVEL, hub]))
+                if paths[_STATE, hub] == _UNSEEN or distance < hubs[_DISTANCE, hub] - margin:
                     hubs[_DISTANCE, hub], paths[_STATE, hub] = distance, _SEEN
                     paths[_BEFORE, hub], paths[_ATOM, hub] = near, i
                     paths[_SIDE, hub] = _SENT if sends else _TAKEN

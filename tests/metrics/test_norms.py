@@ -120,3 +120,17 @@ def test_no_tuples_have_no_costs(metric, dimension):
 def test_naming_a_metric_does_not_load_numba():
     code = "import sys, geobary; geobary.Problem([[0]], metric='l1'); print('numba' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize(
+    "weights", [[1, 1e-4, 3, 1, 1, 1, 3], [1, 1, 1, 1, 1, 1, 1e-4], [1, 2, 3, 1e-9, 1e-13, 3, 3]]
+)
+def test_tiny_weights_among_tied_ones_do_not_stall_the_linf_centre(weights):
+    rng, metric = np.random.default_rng(0), metric_named("linf")
+    atoms = rng.normal(size=(30_000, 7, 3)) * 10 ** rng.uniform(-2, 0, (30_000, 7, 1))
+    weights = np.divide(weights, sum(weights))
+    costs = metric.tuple_costs(atoms, weights)
+    shares = np.array([Fraction(weight) for weight in weights])
+    for points, cost in zip(np.vectorize(Fraction)(atoms[:30]), costs, strict=False):
+        exact = metric.cost(points - metric.exact_centre(points, shares)) @ shares
+        assert cost == pytest.approx(float(exact), rel=1e-13)
