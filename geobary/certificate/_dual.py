@@ -17,6 +17,8 @@ from ._lattice import Claim, restate
 
 #: A box has 2^d corners.
 _MAX_BOX_DIMENSION = 8
+#: The batches that the boxes get, beyond those that all tuples would fill.
+_PATIENCE = 100
 
 
 def violated_tuple(
@@ -65,9 +67,9 @@ def _suspects(claim: Claim, deadline: float) -> Iterator[Ints]:
     """Choose between searching the space of centres and going through the tuples."""
     dimension, count = len(claim.points), math.prod(claim.sizes.tolist())
     if dimension <= 3 or _boxes.has_dominant_measure(claim):
-        return _boxes.suspects(claim)
+        return _boxes_first(claim, count)
     if count > claim.ground.enumerable and dimension <= _MAX_BOX_DIMENSION:
-        return _boxes.suspects(claim)
+        return _boxes_first(claim, count)
     if count > 100 * claim.ground.enumerable and math.isinf(deadline):
         raise TooLargeError(
             f"proving the lower bound means checking {Decimal(count):.1e} tuples in dimension "
@@ -78,6 +80,15 @@ def _suspects(claim: Claim, deadline: float) -> Iterator[Ints]:
         if claim.ground.degree == 2
         else _all_tuples(claim, 0, len(claim.sizes))
     )
+
+
+def _boxes_first(claim: Claim, count: int) -> Iterator[Ints]:
+    """Flat minima can keep the boxes busy for longer than all tuples take. Then take those."""
+    for number, batch in enumerate(_boxes.suspects(claim)):
+        if number > _PATIENCE + count // 1024:
+            yield from _all_tuples(claim, 0, len(claim.sizes))
+            return
+        yield batch
 
 
 def _all_tuples(claim: Claim, first: int, last: int) -> Iterator[Ints]:

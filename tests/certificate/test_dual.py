@@ -1,5 +1,6 @@
 """The search for a violated tuple, against brute force in `Fraction`."""
 
+import dataclasses
 import itertools
 import math
 from fractions import Fraction
@@ -15,6 +16,7 @@ from geobary.certificate._ground import GROUNDS
 from geobary.measure import exact_points
 from geobary.problem import exact_weights
 from tests import reference
+from tests.reference import random_problem
 
 TINY = Fraction(1, 10**60)
 
@@ -113,3 +115,13 @@ def test_tuple_costs_are_bracketed_tightly(metric, weights):
     np.testing.assert_allclose(low, high, rtol=0 if ground.rational else 1e-12)
     np.testing.assert_allclose(high, costs, rtol=1e-9)
     assert (ground.least(atoms.astype(float), problem.weights) <= high * (1 + 1e-9) + 1e-12).all()
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "l1", "l2", "linf"])
+def test_all_tuples_take_over_from_boxes_that_never_end(metric, monkeypatch):
+    result = gb.solve(random_problem(0, (4, 3, 4), 3, metric))
+    nothing = np.empty((0, 3), np.intp)
+    monkeypatch.setattr("geobary.certificate._boxes.suspects", lambda _: itertools.repeat(nothing))
+    assert gb.verify(result).ok
+    raised = (result.potentials[0] + 1e-6, *result.potentials[1:])
+    assert "violated" in gb.verify(dataclasses.replace(result, potentials=raised)).reason
