@@ -43,11 +43,12 @@ def _activity(point: Iterate, scale: float) -> Floats:
 
 def _feasible_support(run: Run, point: Iterate, activity: Floats) -> tuple[Pool, Floats] | None:
     """Return a coupling on few tuples. A vertex can have tiny masses, so it may need more."""
-    count = 0
+    tried = 0
     for least in _THRESHOLDS:
         chosen = activity > least
-        if run.halted or count == (count := int(chosen.sum())):
+        if run.halted or chosen.sum() == tried:
             continue
+        tried = int(chosen.sum())
         fitted = fit_marginals(run.prepared, point.pool.tuples[chosen], point.masses[chosen])
         if fitted is not None:
             return fitted
@@ -69,7 +70,10 @@ def _perturbed(run: Run, pool: Pool, masses: Floats, near: Iterate) -> Iterate:
 
 
 def _push(run: Run, pool: Pool, masses: Floats) -> tuple[Tuples, Floats] | None:
-    """Return a vertex on the tuples of a coupling that costs no more than it."""
+    """Return a vertex on the tuples of a coupling that costs no more than it.
+
+    If rounding ends the pushing early, any coupling of at most N − k + 1 tuples will do.
+    """
     prepared, batch, sparse = run.prepared, 2, None
     while not run.halted:
         if len(masses) <= pool.atoms - len(prepared.weights) + 1:

@@ -49,8 +49,10 @@ class Metric(ABC):
 
     def tuple_costs(self, atoms: Floats, weights: Floats) -> Floats:
         """Return min_y Σ λ_i c(x_i, y) for each tuple: shape (m, k, d) to (m,)."""
-        local = atoms - atoms[:, :1]  # keeps its digits when the tuple is small and far from zero
-        return self.cost(local - self.centres(local, weights)[:, None]) @ weights
+        # The heaviest atom is within k times the cost of the centre, so no digits are lost.
+        local = atoms - atoms[:, np.argmax(weights), None]
+        local -= self.centres(local, weights)[:, None]
+        return self.cost(local) @ weights
 
     def pairwise(self, first: Floats, second: Floats) -> Floats:
         """Return the matrix of c between two sets of points."""

@@ -18,12 +18,6 @@ class Norm(Metric):
         # The triangle inequality gives Σ_{i<j} λ_i λ_j c(x_i, x_j) ≤ Σ λ_i (1 − λ_i) c(x_i, y).
         return 1.0 if len(weights) == 1 else float(1 / (1 - weights.min()))
 
-    def tuple_costs(self, atoms: Floats, weights: Floats) -> Floats:
-        # The heaviest atom is within k times the cost of the centre, so no digits are lost.
-        local = atoms - atoms[:, np.argmax(weights), None]
-        local -= self.centres(local, weights)[:, None]
-        return self.cost(local) @ weights
-
 
 class Manhattan(Norm):
     """The ℓ1 norm. A centre is the lower weighted median on each axis."""
