@@ -4,12 +4,12 @@ import time
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ._prepared.floats import Prepared
 from .errors import warn
-from .lp._options import Callback, Options
-from .lp._transport import read_candidate, transports_from
+from .lp._couplings.transport import read_candidate, transports_from
 from .measure import Measure
 from .methods import method_named
-from .prepared import Prepared
+from .options import Callback, Options
 from .problem import Problem
 from .result import Result
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from .errors import GeobaryError, GeobaryWarning, InputError, SolverError, warn
-from .lp._options import Callback, Options
 from .methods import method_named, solve
+from .options import Callback, Options
 from .problem import Problem
 from .result import Result
 

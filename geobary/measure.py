@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Objects, frozen
+from ._base.arrays import Floats, Objects, frozen
+from ._base.rationals import Numbers, Shares
 from .errors import InputError
-from .rationals import Numbers, Shares
 
 #: Squared distances must stay finite.
 MAX_COORDINATE = 1e150

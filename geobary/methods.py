@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 from . import lp, oracle
-from .arguments import choose
+from ._base.arguments import choose
+from ._prepared.floats import Prepared
 from .errors import InputError
-from .lp._options import Callback, Options
 from .metrics import norm_named
-from .prepared import Prepared
+from .options import Callback, Options
 from .problem import Problem, check_problem
 from .result import Result
 
@@ -33,7 +33,7 @@ _ORACLES: dict[str, Callable[[Problem, Options], Any]] = {
 def _automatic(problem: Problem, options: Options) -> Result:
     if options.solver is not None:
         return _call("cutting_plane", problem, options)
-    from .lp._default import solve_automatically
+    from .lp._auto.dispatch import solve_automatically
     from .lp._run import Run
 
     with Run(Prepared(problem), options, "auto") as run:
@@ -60,7 +60,7 @@ def _fixed_support(problem: Problem, options: Options) -> Result:
 
 
 def _non_mass_split(problem: Problem, options: Options) -> Result:
-    from .lp._approximation import non_mass_split
+    from .lp._approximations.two_approximation import non_mass_split
 
     return non_mass_split(problem, options)
 

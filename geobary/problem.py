@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Objects, frozen
+from ._base.arrays import Floats, Objects, frozen
+from ._base.rationals import Shares
 from .errors import InputError, TooLargeError
 from .measure import Measure, as_measure
 from .metrics import Metric, metric_named
-from .rationals import Shares
 
 MAX_ATOMS = 2_000_000
 #: A vertex has up to N − k + 1 tuples of k indices each.

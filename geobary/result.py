@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, Objects, frozen
+from ._base.arrays import Floats, Ints, Objects, frozen
 from .errors import InputError
 from .measure import Measure
 from .problem import Problem

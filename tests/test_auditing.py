@@ -105,7 +105,7 @@ def test_two_measures_with_a_far_atom_need_one_transport(far):
 
 
 def test_a_cost_that_the_potentials_do_not_confirm_comes_with_a_warning(monkeypatch):
-    monkeypatch.setattr("geobary.lp._transport._ACCURACY", np.inf)
+    monkeypatch.setattr("geobary.lp._couplings.transport._ACCURACY", np.inf)
     *measures, candidate = ([*c, [1e9, 1e9]] for c in np.random.default_rng(0).random((3, 20, 2)))
     with pytest.warns(gb.GeobaryWarning, match="could not settle the candidate's cost"):
         gb.audit(gb.Problem(measures), candidate, method="greedy-vertex")

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import geobary as gb
+from geobary._base.rationals import fraction_text, to_fraction
 from geobary.measure import exact_masses, exact_points
-from geobary.rationals import fraction_text, to_fraction
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 import geobary as gb
 from benchmarks.problems import uniform
 from benchmarks.stress import mixed_problem
-
-from .reference import (
+from tests.reference import (
     AWKWARD,
     METRICS,
     awkward_problem,
@@ -72,7 +71,7 @@ def test_scaled_copies_have_the_scaled_copy_as_barycenter():
 def test_the_same_input_gives_the_same_answer_on_any_number_of_threads(monkeypatch):
     problem = random_problem(0, (40,) * 9, lattice=True, dimension=3)
     first = gb.solve(problem)
-    monkeypatch.setattr("geobary.threads.thread_count", lambda: 1)
+    monkeypatch.setattr("geobary._base.threads.thread_count", lambda: 1)
     second = gb.solve(problem, progress=True, callback=lambda event: None)
     assert first.cost == second.cost
     np.testing.assert_array_equal(first.coupling.tuples, second.coupling.tuples)

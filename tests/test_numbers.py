@@ -8,8 +8,7 @@ import pytest
 
 import geobary as gb
 from geobary.methods import METHODS
-
-from .reference import METRICS, check_feasible, check_optimal, check_sparse_optimum, optimum
+from tests.reference import METRICS, check_feasible, check_optimal, check_sparse_optimum, optimum
 
 pytestmark = pytest.mark.parametrize("metric", METRICS)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints, Objects
+from .._base.arrays import Ints, Objects
 from ..errors import SolverError
 from ._ground import Taxicab, divide
 from ._lattice import Claim

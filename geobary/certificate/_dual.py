@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Ints, Objects
+from .._base.arrays import Ints, Objects
 from ..errors import TooLargeError
 from ..problem import Problem, exact_weights
 from . import _boxes

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..arrays import Floats, Objects
+from .._base.arrays import Floats, Objects
 from ..errors import SolverError
 from ._hints import dearest_transport, median_directions
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Ints, Objects
+from .._base.arrays import Ints, Objects
 from ..errors import TooLargeError
 from ..measure import exact_points
 from ..problem import Problem, exact_weights

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints, Objects
+from .._base.arrays import Ints, Objects
+from .._base.rationals import to_fraction
 from ..errors import InputError
 from ..measure import exact_masses, exact_points
 from ..problem import Problem, exact_weights, measure_label
-from ..rationals import to_fraction
 from ..result import ExactSolution, Result
 from ._ground import GROUNDS
 from ._lattice import whole

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Objects
+from .._base.arrays import Objects
 from ..errors import InputError
 from ..result import ExactSolution, Result
 from ._dual import violated_tuple

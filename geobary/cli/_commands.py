@@ -93,8 +93,8 @@ def _plot(arguments: Namespace) -> int:
 
 def _set_up(arguments: Namespace, *more_inputs: str) -> tuple[Problem, dict[str, Any], Reading]:
     """Check the flags, then read. Return the problem, the options and what was read."""
-    from ..lp._options import Options
     from ..methods import method_named
+    from ..options import Options
 
     method_named(arguments.method)
     options = {name: getattr(arguments, name) for name in ("exact", "tol", "time_limit", "solver")}

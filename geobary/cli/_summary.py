@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from .._base.rationals import fraction_text, to_fraction
 from ..files._printable import counted
-from ..rationals import fraction_text, to_fraction
 from ..result import Result
 
 Fields = list[tuple[str, str]]

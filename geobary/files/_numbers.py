@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Objects
+from .._base.arrays import Objects
+from .._base.rationals import to_fraction
 from ..errors import GeobaryError, InputError
 from ..measure import MAX_COORDINATE
-from ..rationals import to_fraction
 from ._cells import Cell, readings
 from ._printable import shortened
 from ._settings import option

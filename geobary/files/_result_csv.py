@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..rationals import fraction_text, to_fraction
+from .._base.rationals import fraction_text, to_fraction
 from ..result import Result
 from ._cells import bare
 

@@ -11,11 +11,11 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Objects
+from .._base.arrays import Floats, Ints, Objects
+from .._base.rationals import MAX_DIGITS, fraction_text, to_fraction, to_sympy
 from ..errors import GeobaryError, InputError, TooLargeError
 from ..measure import Measure, exact_points, given_masses
 from ..problem import Problem, given_weights
-from ..rationals import MAX_DIGITS, fraction_text, to_fraction, to_sympy
 from ..result import Coupling, ExactSolution, Result, Round, Status
 from ._atomic import write_atomically
 from ._sources import TABLE_SUFFIXES, suffix

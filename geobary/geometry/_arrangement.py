@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arguments import positive
-from ..arrays import Ints, Objects
+from .._base.arguments import positive
+from .._base.arrays import Ints, Objects
+from .._base.rationals import Numbers, to_sympy
 from ..errors import InputError, TooLargeError
-from ..rationals import Numbers, to_sympy
 from ._cdd import Row, require_cdd, whole_row
 from ._diagram import read_points
 from ._limits import MAX_CELLS, Budget

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Objects, frozen
+from .._base.arrays import Floats, Ints, Objects, frozen
 from ..errors import TooLargeError
 from ..metrics import norm_named
 from ._curved import cut_by_curves

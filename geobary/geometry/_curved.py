@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, distinct_rows
+from .._base.arrays import Floats, Ints, distinct_rows
 from ..errors import TooLargeError
 from ._limits import Budget
 from ._polyhedra import Precision

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arguments import positive
-from ..arrays import EPSILON, Floats, Ints, Objects, frozen
+from .._base.arguments import positive
+from .._base.arrays import EPSILON, Floats, Ints, Objects, frozen
+from .._base.rationals import Numbers
 from ..errors import InputError, TooLargeError
 from ..metrics import Metric
-from ..rationals import Numbers
 from ._polyhedra import Polyhedra, Precision, sample, spread
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, distinct_rows
+from .._base.arrays import Floats, Ints, distinct_rows
 from ..errors import TooLargeError
 from ._polyhedra import Polyhedra, Precision
 

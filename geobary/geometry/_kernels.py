@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import compiled, inlined
+from .._base.arrays import Floats, Ints
+from .._base.compiled import compiled, inlined
 
 #: Slopes and multipliers below this are rounding.
 _FLAT = 1e-14

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from .._base.limits import check_deadline
 from ..errors import TooLargeError
-from ..limits import check_deadline
 
 MAX_CELLS = 1_000_000
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..arguments import positive
-from ..arrays import Floats, Ints, distinct_rows, frozen
+from .._base.arguments import positive
+from .._base.arrays import Floats, Ints, distinct_rows, frozen
+from .._base.rationals import to_sympy
 from ..errors import InputError
-from ..rationals import to_sympy
 from ._c_diagram import CDiagram
 from ._curved import curved_overlay
 from ._diagram import Diagram, read_bounds

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Objects
+from .._base.arrays import Floats, Ints, Objects
 from ._limits import Budget
 from ._tiling import areas_only
 

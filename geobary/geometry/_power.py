@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Objects, frozen
+from .._base.arrays import Floats, Ints, Objects, frozen
+from .._base.rationals import to_sympy
 from ..errors import InputError, TooLargeError
 from ..metrics import SquaredEuclidean
-from ..rationals import to_sympy
 from ._arrangement import most_cells
 from ._cdd import Row, require_cdd
 from ._diagram import Cell, Diagram

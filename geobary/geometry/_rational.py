@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Objects
+from .._base.arrays import Objects
 from ._cdd import Row, cone_generators, whole_row
 from ._limits import Budget
 

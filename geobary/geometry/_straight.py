@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Objects
+from .._base.arrays import Floats, Ints, Objects
 from ..errors import TooLargeError
 from ..metrics import Metric
 from ._limits import Budget

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EPSILON, Floats, Ints
+from .._base.arrays import EPSILON, Floats, Ints
 from ._limits import Budget
 from ._polyhedra import ranges
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Objects, distinct_rows
+from .._base.arrays import Floats, Ints, Objects, distinct_rows
 
 
 class _Grid:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, Tuples, distinct_rows
-from ..prepared import Prepared
+from .._base.arrays import Floats, Tuples, distinct_rows
+from .._prepared.floats import Prepared
 from ..result import Coupling, Result, Round, Status
 
 

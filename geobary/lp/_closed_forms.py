@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ..arrays import EPSILON
-from ..couplings import staircase
-from ._feasible import sorted_rows, to_rows
-from ._pair_bound import pair_potentials
+from .._base.arrays import EPSILON
+from .._prepared.north_west import staircase
+from ._couplings.pair_bound import pair_potentials
+from ._couplings.repair import sorted_rows, to_rows
+from ._couplings.transport import pair_transport
 from ._run import Run
-from ._transport import pair_transport
 
 
 def solve_on_line(run: Run) -> None:

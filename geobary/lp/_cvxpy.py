@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csc_array
 
-from ..arrays import Floats, Tuples
-from ..oracle._cvxpy import Outcome, run_solver
-from ..prepared import Prepared
-from ._transport import Plan, Transport, transport
+from .._backends.cvxpy import Outcome, run_solver
+from .._base.arrays import Floats, Tuples
+from .._prepared.floats import Prepared
+from ._couplings.transport import Plan, Transport, transport
 
 #: Solvers' tolerances are absolute, so they see a typical cost as this number.
 TYPICAL_COST = 100.0

@@ -8,14 +8,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Floats, Tuples
+from .._base.arrays import Floats, Tuples
+from .._prepared.floats import Prepared
 from ..errors import InputError, warn
-from ..prepared import Prepared
+from ..options import Event, Options
 from ..result import Result, Round, Status, relative_gap
 from ._assemble import assemble
-from ._feasible import LIGHT, monotone_coupling, repair
-from ._options import Event, Options
-from ._transport import glue, read_candidate, transports_from
+from ._couplings.repair import LIGHT, monotone_coupling, repair
+from ._couplings.transport import glue, read_candidate, transports_from
 
 #: A gap this small in prepared units is rounding, whatever the cost there.
 _RESOLUTION = 1e-14
@@ -206,7 +206,7 @@ class Run:
         if self.options.exact and self.stopped == _UNSETTLED:
             self.stopped = None  # what floats could not settle is the exact finish's job
         if self.options.exact and not self.halted:
-            from ._exact import exact_finish
+            from ._exact.finish import exact_finish
 
             with self:
                 exact = exact_finish(self, result)

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Floats, Objects
+from .._base.arrays import Floats, Objects
 
 
 class Metric(ABC):

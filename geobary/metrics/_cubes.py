@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from ..arrays import Floats, Ints, Objects
-from ..compiled import compiled
+from .._base.arrays import Floats, Ints, Objects
+from .._base.compiled import compiled
+from .._base.rationals import whole_numbers
 from ..errors import SolverError
-from ..rationals import whole_numbers
 
 #: The rows of `hubs`.
 _LEVEL, _EXCESS, _DISTANCE = range(3)

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Floats, Objects
+from .._base.arrays import Floats, Objects
 from ._base import Metric
 
 

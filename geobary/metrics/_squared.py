@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Objects
+from .._base.arrays import Floats, Objects
 from ._base import Metric
 
 

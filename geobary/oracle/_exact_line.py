@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Ints, Objects, Tuples
-from ..limits import check_deadline
-from ._exact_problem import IntegerProblem, Ratios
+from .._base.arrays import Ints, Objects, Tuples
+from .._base.limits import check_deadline
+from .._prepared.integers import IntegerProblem, Ratios
 
 
 def search_line(problem: IntegerProblem, potentials: Ratios, count: int, deadline: float) -> Tuples:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ._cvxpy import run_solver
-from ._highs import new_highs, solve_highs
-from ._program import INTEGER_TOLERANCE, CvxpyProgram, Objective, Program
+from .._backends.cvxpy import run_solver
+from .._backends.highs import new_highs, solve_highs
+from .._base.arrays import Floats
+from ._mip.pricing_program import INTEGER_TOLERANCE, CvxpyProgram, Objective, Program
 
 
 class Relaxed(NamedTuple):

@@ -10,7 +10,7 @@ from matplotlib.colors import hsv_to_rgb
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from ..arrays import Floats
+from .._base.arrays import Floats
 from ..errors import InputError
 from ..geometry import Diagram, Overlay
 from ..geometry._diagram import read_bounds

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from ..arrays import Floats, distinct_rows
+from .._base.arrays import Floats, distinct_rows
+from .._base.rationals import Numbers
 from ..errors import InputError
 from ..files._printable import shortened
 from ..files._result_csv import axis_names
 from ..problem import Problem
-from ..rationals import Numbers
 from ..result import Result
 
 #: Users' text is neither mathematics nor TeX.

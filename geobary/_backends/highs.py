@@ -1,0 +1,53 @@
+"""The one door to HiGHS, for the programs that keep their basis between solves."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats, Tuples
+from ..errors import SolverError
+
+#: The values of HiGHS's option `simplex_strategy`.
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+
+
+def new_highs(**options: Any) -> Any:
+    """Return an empty model, which is solved silently by the simplex method as it stands."""
+    import highspy
+
+    highs = highspy.Highs()
+    set_options(highs, output_flag=False, solver="simplex", presolve="off", **options)
+    return highs
+
+
+def set_options(highs: Any, **options: Any) -> None:
+    """Set options of a model."""
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+
+
+def add_marginals(highs: Any, wanted: Floats) -> None:
+    """Add an equation for each atom, as yet without entries."""
+    empty = np.zeros(len(wanted), np.int32)
+    highs.addRows(len(wanted), wanted, wanted, 0, empty, empty[:0], wanted[:0])
+
+
+def add_tuples(highs: Any, tuples: Tuples, costs: Floats, floors: Floats) -> None:
+    """Add a variable for each tuple, which is at least its floor."""
+    starts = np.arange(0, tuples.size, tuples.shape[1], dtype=np.int32)
+    entries = tuples.size, starts, tuples.ravel(), np.ones(tuples.size)
+    highs.addCols(len(tuples), costs, floors, np.full(len(tuples), np.inf), *entries)
+
+
+def solve_highs(highs: Any, seconds: float, what: str) -> Any:
+    """Return the optimal solution, or None if time runs out. `what` names the model in errors."""
+    from highspy import HighsModelStatus
+
+    set_options(highs, time_limit=highs.getRunTime() + seconds)
+    highs.run()
+    status = highs.getModelStatus()
+    if status == HighsModelStatus.kTimeLimit:
+        return None
+    if status != HighsModelStatus.kOptimal:
+        raise SolverError(f"HiGHS ended {what} as {highs.modelStatusToString(status)}")
+    return highs.getSolution()

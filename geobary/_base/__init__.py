@@ -1,0 +1,1 @@
+"""Arrays, arguments, limits, rationals, compiling and threads. It knows nothing of transport."""

@@ -1,0 +1,1 @@
+"""A problem in the solvers' units, in floats and in integers."""

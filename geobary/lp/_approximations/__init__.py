@@ -1,0 +1,1 @@
+"""The methods that promise no optimum: fixed supports and the 2-approximation."""

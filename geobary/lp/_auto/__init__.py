@@ -1,0 +1,1 @@
+"""The default method: which algorithm suits a problem, and in what order."""

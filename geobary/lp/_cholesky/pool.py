@@ -1,0 +1,160 @@
+"""The tuples of an interior-point master, and the products with their matrix A."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..._base.arrays import Floats, Tuples
+from ..._base.compiled import compiled
+from ..._prepared.floats import Prepared
+from ...oracle._swaps.squared import tuple_means
+from .dissection import dissect, leaves_of
+from .factor import NormalMatrix
+
+#: The dissection needs few coordinates, even where the atoms have many.
+_PLACE_AXES = 3
+
+
+class Pool:
+    """Tuples sorted by where they lie. `order` says where each stood in the input."""
+
+    def __init__(self, prepared: Prepared, tuples: Tuples) -> None:
+        self.atoms = len(prepared.masses)
+        self._depth = max(1, math.ceil(math.log2(len(tuples) / 48)))
+        places = tuple_means(prepared.points, prepared.weights, tuples, _PLACE_AXES)
+        leaves = leaves_of(places, self._depth)
+        self.order, self.tuples = _sort(leaves, 2 << self._depth, tuples)
+        self._leaves = leaves[self.order]
+
+    @cached_property
+    def normal(self) -> NormalMatrix:
+        """The normal matrix of these tuples."""
+        return NormalMatrix(
+            self.tuples, dissect(self.tuples, self._leaves, self._depth, self.atoms)
+        )
+
+    def factor(self, scales: Floats, diagonal: Floats) -> bool:
+        """Factor A diag(scales) Aᵀ + diag(diagonal). Returns False if rounding prevents it."""
+        return self.normal.factor(scales, diagonal, self.marginals(scales))
+
+    def marginals(self, masses: Floats) -> Floats:
+        """Return A · masses."""
+        return marginals(self.tuples, masses, self.atoms)
+
+    def project(self, masses: Floats, scales: Floats, wanted: Floats) -> Floats:
+        """Return the nearest masses with the wanted marginals, after `factor(scales, ...)`."""
+        for _ in range(4):
+            multipliers = self.normal.solve(wanted - self.marginals(masses))
+            masses = masses + scales * sums(self.tuples, multipliers)
+        return masses
+
+
+def fit_marginals(prepared: Prepared, tuples: Tuples, masses: Floats) -> tuple[Pool, Floats] | None:
+    """Change nearly right masses as little as possible to make them a coupling, if one is near."""
+    pool, wanted = Pool(prepared, tuples), prepared.masses
+    masses, slack = masses[pool.order], np.minimum(1e-14, 1e-6 * wanted)
+    if not (pool.marginals(masses) > 0)[wanted > 1e-14].all():
+        return None
+    for _ in range(12):
+        if not pool.factor(masses, 1e-13 * wanted + 1e-300):
+            return None
+        fitted = pool.project(masses, masses, wanted)
+        if (np.abs(pool.marginals(fitted) - wanted) > np.maximum(slack, 1e-16)).any():
+            return None
+        if fitted.min() > -1e-16:
+            real = fitted > 1e-3 * minima(pool.tuples, slack)
+            kept = Pool(prepared, pool.tuples[real])
+            return kept, fitted[real][kept.order]
+        masses = np.maximum(fitted, 0.01 * masses)  # a mass that is in the way gives way less
+    return None
+
+
+@compiled
+def marginals(tuples: Tuples, masses: Floats, atoms: int) -> Floats:
+    """Return the mass that the tuples put on each atom."""
+    totals = np.zeros(atoms)
+    for t in range(len(tuples)):
+        mass = masses[t]
+        for i in range(tuples.shape[1]):
+            totals[np.uint32(tuples[t, i])] += mass
+    return totals
+
+
+@compiled
+def sums(tuples: Tuples, values: Floats) -> Floats:
+    """Return the sum of the values of each tuple's atoms."""
+    totals = np.empty(len(tuples))
+    for t in range(len(tuples)):
+        total = 0.0
+        for i in range(tuples.shape[1]):
+            total += values[np.uint32(tuples[t, i])]
+        totals[t] = total
+    return totals
+
+
+@compiled
+def minima(tuples: Tuples, values: Floats) -> Floats:
+    """Return the least of the values of each tuple's atoms."""
+    least = np.empty(len(tuples))
+    for t in range(len(tuples)):
+        value = np.inf
+        for i in range(tuples.shape[1]):
+            value = min(value, values[np.uint32(tuples[t, i])])
+        least[t] = value
+    return least
+
+
+@compiled
+def spread(tuples: Tuples, amounts: Floats, weights: Floats) -> Floats:
+    """Share each positive amount among its tuple's atoms by weight. Keep each atom's greatest."""
+    greatest = np.zeros(len(weights))
+    for t in range(len(tuples)):
+        if amounts[t] <= 0:
+            continue
+        total = 0.0
+        for i in range(tuples.shape[1]):
+            total += weights[np.uint32(tuples[t, i])]
+        amount = amounts[t] / total
+        for i in range(tuples.shape[1]):
+            row = np.uint32(tuples[t, i])
+            greatest[row] = max(greatest[row], amount * weights[row])
+    return greatest
+
+
+@compiled
+def unseen(known: Tuples, offered: Tuples, salts: np.ndarray) -> np.ndarray:
+    """Mark the first copy of each offered tuple that is not known, by a 64-bit hash."""
+    size = 64
+    while size < 3 * (len(known) + len(offered)):
+        size *= 2
+    table, fresh = np.zeros(size, np.int64), np.zeros(len(offered), np.bool_)
+    for t in range(-len(known), len(offered)):
+        members, key = known[t] if t < 0 else offered[t], 0
+        for i in range(len(members)):
+            key ^= salts[np.uint32(members[i])]
+        slot = key & (size - 1)
+        while table[slot] != 0 and table[slot] != key:
+            slot = (slot + 1) & (size - 1)
+        if t >= 0:
+            fresh[t] = table[slot] == 0
+        table[slot] = key
+    return fresh
+
+
+@compiled
+def _sort(keys: Tuples, limit: int, tuples: Tuples) -> tuple[np.ndarray, Tuples]:
+    """A stable counting sort."""
+    starts = np.zeros(limit + 1, np.int64)
+    for key in keys:
+        starts[key + 1] += 1
+    for key in range(limit):
+        starts[key + 1] += starts[key]
+    order, ordered = np.empty(len(keys), np.int64), np.empty_like(tuples)
+    for t in range(len(keys)):
+        place = starts[keys[t]]
+        starts[keys[t]] += 1
+        order[place] = t
+        for i in range(tuples.shape[1]):
+            ordered[place, i] = tuples[t, i]
+    return order, ordered

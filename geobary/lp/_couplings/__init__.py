@@ -1,0 +1,1 @@
+"""Feasible couplings, and transport between two measures."""

@@ -1,0 +1,93 @@
+"""A lower bound in any dimension, from the potentials of pairs of measures.
+
+A tuple costs at least a constant times Σ_{i<j} λ_i λ_j c(x_i, x_j). So potentials that are feasible
+for each pair add up to feasible ones for all tuples. Pairs that are left out only weaken the bound.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from ..._base.arrays import Floats
+from ..._base.limits import atom_pairs
+from ..._prepared.floats import Prepared
+from .._run import Run
+from .block_descent import SECONDS_PER_PAIR
+from .transport import MAX_PAIRS, Transport, pair_transport
+
+#: What a transport takes however small it is, in seconds.
+_OVERHEAD = 1.5e-4
+
+
+def heaviest_pairs(prepared: Prepared) -> Iterator[tuple[int, int]]:
+    """Yield all pairs of measures, those with the most weight first."""
+    return combinations(np.argsort(-prepared.weights, kind="stable").tolist(), 2)
+
+
+def pair_potentials(prepared: Prepared, i: int, j: int, solved: Transport) -> Floats:
+    """Return what the transport from measure i to measure j adds to the potentials."""
+    return _weighted(prepared, i, j, solved.source_potentials, solved.target_potentials)
+
+
+def _weighted(prepared: Prepared, i: int, j: int, sources: Floats, targets: Floats) -> Floats:
+    potentials, weights = np.zeros(len(prepared.masses)), prepared.weights
+    potentials[prepared.slices[i]], potentials[prepared.slices[j]] = sources, targets
+    return potentials * (prepared.metric.pair_factor(weights) * weights[i] * weights[j])
+
+
+def pairwise_potentials(prepared: Prepared, seconds: float = math.inf) -> Floats:
+    """Return the sum of the potentials of as many pairs as fit in so many seconds.
+
+    A pair that is too large for the time gets the potentials of nearest atoms instead.
+    """
+    deadline, left = time.monotonic() + seconds, pair_seconds(prepared)
+    potentials, sizes = np.zeros(len(prepared.masses)), prepared.sizes
+    for i, j in heaviest_pairs(prepared):
+        pairs, remaining = sizes[i] * sizes[j], deadline - time.monotonic()
+        if remaining < 0 and potentials.any():
+            break
+        own = _transport_seconds(prepared, pairs)
+        # The nearest atoms of all the pairs that are left take about a tenth of their transports.
+        if pairs <= MAX_PAIRS and own < max(remaining - 0.1 * left, 10 * _OVERHEAD):
+            potentials += pair_potentials(prepared, i, j, pair_transport(prepared, i, j))
+        else:
+            potentials += _nearest_potentials(prepared, i, j, deadline)
+        left -= own + _OVERHEAD
+    return potentials
+
+
+def bound_by_pairs(run: Run, seconds: float) -> None:
+    """Offer the run the `pairwise_potentials` of so many seconds."""
+    run.offer_potentials(pairwise_potentials(run.prepared, seconds), 0.0)
+
+
+def pair_seconds(prepared: Prepared) -> float:
+    """Estimate the transports between all pairs of measures."""
+    sizes = prepared.sizes
+    return _transport_seconds(prepared, atom_pairs(sizes)) + _OVERHEAD * math.comb(len(sizes), 2)
+
+
+def _transport_seconds(prepared: Prepared, pairs: int) -> float:
+    return pairs * (SECONDS_PER_PAIR + 5e-10 * prepared.dimension)
+
+
+def _nearest_potentials(prepared: Prepared, i: int, j: int, deadline: float) -> Floats:
+    """Like `pair_potentials`, but weaker: each atom of i pays its way to the nearest atom of j.
+
+    Atoms left out at the deadline pay nothing.
+    """
+    sources, targets = prepared.points[prepared.slices[i]], prepared.points[prepared.slices[j]]
+    step = 1 + 20_000_000 // (len(targets) * (10 + prepared.dimension))
+    paid, spare = np.zeros(len(sources)), np.full(len(targets), np.inf)
+    for start in range(0, len(sources), step):
+        if start and time.monotonic() > deadline:
+            spare[:] = 0
+            break
+        rows = slice(start, start + step)
+        costs = prepared.metric.pairwise(sources[rows], targets)
+        paid[rows] = costs.min(axis=1)
+        spare = np.minimum(spare, (costs - paid[rows, None]).min(axis=0))
+    return _weighted(prepared, i, j, paid, spare)

@@ -1,0 +1,1 @@
+"""The finish in rational numbers, for `exact=True`."""

@@ -1,0 +1,153 @@
+"""The exact finish: column generation in rationals, from where floating point left off."""
+
+import itertools
+import math
+import time
+from fractions import Fraction
+
+import numpy as np
+
+from ..._base.arrays import Floats, Objects, Tuples
+from ..._base.limits import OutOfTime
+from ..._prepared.integers import IntegerProblem, Ratios, objects
+from ...oracle._exact.search import violated_tuples
+from ...result import Result
+from .._run import Run
+from .basis import Basis, Pool
+from .master import ExactMaster
+from .result import exact_staircase, with_exact
+
+#: Good hints need only a round or two, which smoothing would slow down.
+_PLAIN_ROUNDS = 3
+#: A smoothed query goes 1 / this of the way from the best one so far, after Wentges.
+_SLOWING = 6
+#: The most atoms in a problem whose potentials someone might read.
+_SMALL = 40
+
+
+def exact_finish(run: Run, result: Result) -> Result | None:
+    """Return the exact optimum, or None if time runs out. The run's floats are only hints."""
+    try:
+        basis = _optimal_basis(run, _first_master(run))
+    except OutOfTime:
+        run.stop_at_time_limit()
+        return None
+    return with_exact(result, basis, time.monotonic() - run.began)
+
+
+def _optimal_basis(run: Run, master: ExactMaster) -> Basis:
+    """Each round adds a new tuple to the pool, so the rounds end."""
+    oracle = _Smoothed(master.basis.pool)
+    for turn in itertools.count():
+        basis = master.solve()
+        for _ in range(2 if turn >= _PLAIN_ROUNDS else 0):
+            if master.basis.optimal:
+                master.add(oracle.toward(basis))
+        if master.basis.optimal:
+            violated = oracle.at(basis.potentials)
+            if not len(violated):
+                break
+            master.add(violated)
+        # The float vertex is often enough, and a pool full of ties would slow the first solve.
+        if turn == 0:
+            master.add(_own_tuples(run, basis.pool.problem, _best_of_pool(run)))
+        if turn == 1:
+            master.add(_nearly_tight(master.basis))
+    return basis
+
+
+def _nearly_tight(basis: Basis) -> Tuples:
+    """At a corner of the dual face many tuples are tight, which rounds would find one by one."""
+    problem, (values, scale) = basis.pool.problem, basis.potentials
+    slack = max(100 * basis.dual_error, Fraction(problem.float_unit, 10**11))
+    raised = values.copy()
+    raised[problem.slices[0]] += math.ceil(slack * scale)
+    return violated_tuples(problem, Ratios(raised, scale), basis.pool.deadline)[0]
+
+
+class _Smoothed:
+    """The exact oracle, which remembers its best query and can draw the next ones toward it.
+
+    Its values are estimates. They steer the search, and take no part in the proof.
+    """
+
+    def __init__(self, pool: Pool) -> None:
+        self._problem, self._deadline = pool.problem, pool.deadline
+        self._centre = pool.anchors
+        self._value: Fraction | float | None = None
+
+    def at(self, query: Ratios) -> Tuples:
+        """Return tuples that the query violates."""
+        tuples, reduced = violated_tuples(self._problem, query, self._deadline)
+        masses, scale = self._problem.masses
+        paid = query.numerators @ masses + scale * reduced.min(initial=0)
+        value = Fraction(paid, scale * query.denominator)
+        if self._value is not None and value > self._value:
+            self._centre, self._value = query, value
+        return tuples
+
+    def toward(self, basis: Basis) -> Tuples:
+        """Return tuples that are violated part of the way from the centre to the basis."""
+        if self._value is None:
+            self._value = -math.inf
+            self.at(self._centre)
+        (old, old_scale), (new, new_scale) = self._centre, basis.potentials
+        steps, scale = new * old_scale - old * new_scale, old_scale * new_scale * _SLOWING
+        # Rounding to 30 bits of the step keeps the denominators from piling up.
+        grain = 1 << max(0, 30 + scale.bit_length() - int(np.abs(steps).max()).bit_length())
+        return self.at(Ratios((old * (new_scale * _SLOWING) + steps) * grain // scale, grain))
+
+
+def _first_master(run: Run) -> ExactMaster:
+    problem = IntegerProblem(run.prepared.problem)
+    master = ExactMaster(problem, _anchors(run, problem), run.deadline)
+
+    # The staircase keeps the pool feasible. On a line it is the optimal basis.
+    steps, _ = exact_staircase([problem.masses.numerators[rows] for rows in problem.slices])
+    master.add(steps + problem.offsets[:-1])
+    if run.prepared.dimension == 1:
+        rows = np.delete(np.arange(len(problem.points)), problem.offsets[1:-1])
+        master.start_from(np.arange(len(steps)), rows)
+    master.add(_own_tuples(run, problem, run.tuples))
+    return master
+
+
+def _best_of_pool(run: Run) -> Tuples:
+    order = np.argsort(run.prepared.reduced_costs(run.pool, run.potentials))
+    return run.pool[order[: 5 * len(run.potentials)]]
+
+
+def _own_tuples(run: Run, problem: IntegerProblem, tuples: Tuples) -> Tuples:
+    """Translate tuples of the run. A measure that floats lost gets its first row."""
+    indices = run.prepared.user_tuples(tuples)
+    rows = np.column_stack([problem.rows[i][indices[:, i]] for i in problem.active])
+    return np.maximum(rows, problem.offsets[:-1]).astype(np.int32)
+
+
+def _anchors(run: Run, problem: IntegerProblem) -> Ratios:
+    """Translate the run's potentials. An atom that floats lost gets zero."""
+    prepared, values = run.prepared, run.potentials
+    own: Objects | int = 0
+    if problem.metric.quadratic:
+        # The two problems shift their measures differently, so go by way of centred ones.
+        values = values + _centring(
+            prepared.points, prepared.masses, prepared.weights, prepared.offsets
+        )
+        masses = (problem.masses.numerators / problem.masses.denominator).astype(np.float64)
+        moved = _centring(problem.float_points, masses, problem.float_weights, problem.offsets)
+        own = objects(map(Fraction, moved)) * problem.float_unit
+    pairs = zip(problem.active, problem.slices, strict=True)
+    theirs = np.concatenate([prepared.rows[i][problem.atoms[rows]] for i, rows in pairs])
+    known = objects(map(Fraction, np.where(theirs >= 0, values[theirs], 0)))
+    anchors = known * (Fraction(prepared.unit) / problem.unit) - own
+    # A small problem can afford the extra round that coarse anchors may cost, and its potentials
+    # then come out as simple fractions.
+    grain = 1 << max(0, 50 - problem.float_unit.bit_length()) if len(anchors) > _SMALL else 1
+    return Ratios(objects(math.floor(grain * value) for value in anchors), grain)
+
+
+def _centring(points: Floats, masses: Floats, weights: Floats, offsets: Tuples) -> Floats:
+    """Return what each row adds to a squared cost when every measure's mean moves to zero."""
+    means, sizes = np.add.reduceat(masses[:, None] * points, offsets[:-1]), np.diff(offsets)
+    overall, own = weights @ means, np.repeat(means, sizes, axis=0)
+    return np.repeat(weights, sizes) * ((overall - own) * (2 * points - own - overall)).sum(axis=1)

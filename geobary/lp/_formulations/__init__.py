@@ -1,0 +1,1 @@
+"""The named linear programs, built in full."""

@@ -1,0 +1,118 @@
+"""Solve a named LP on the user's solver, and refine the answer to an accurate vertex."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._backends.cvxpy import DEFAULT_SOLVER, check_solver, gives_vertices
+from ..._base.arrays import EPSILON, Floats, Ints, Tuples
+from ...errors import SolverError
+from .._couplings.repair import repair
+from .._cvxpy import TYPICAL_COST, heaviest_rows, solve_linear
+from .._run import Run
+from .program import Prices, Program
+
+#: Beyond this, a scaled cost says only "never", and a larger one would harm the solver.
+_HIGHEST_COST = 1e9
+_HIGHEST_INTERIOR_COST = 1e5
+_REFINEMENTS = 10
+
+
+class Vertex(NamedTuple):
+    """A feasible coupling, with potentials and their least reduced cost within the program."""
+
+    tuples: Tuples
+    masses: Floats
+    potentials: Floats
+    least: float
+
+
+def vertices(
+    run: Run, program: Program, typical_cost: float, shortlist: Ints | None = None
+) -> Iterator[Vertex]:
+    """Yield ever better vertices of a program on the run's atoms.
+
+    The run's solver gets the whole LP, or a feasible `shortlist` of its variables. Each refinement
+    is a crossover: a simplex solver gets the variables that are in use or nearly free, with the
+    remaining error magnified. Time limits end the sequence, and stop the run.
+    """
+    solver = check_solver(run.options.solver)
+    steps = _Steps(run, program)
+    columns = np.arange(len(program.costs)) if shortlist is None else shortlist
+    if not steps.solve(solver, columns, program.costs, typical_cost):
+        return
+    if gives_vertices(solver):
+        yield steps.vertex()
+    if shortlist is not None:
+        steps.chosen[shortlist] = True
+    for widenings in range(_REFINEMENTS):
+        if not steps.refine(solver if gives_vertices(solver) else DEFAULT_SOLVER, 2 * 3**widenings):
+            return
+        yield steps.vertex()
+
+
+class _Steps:
+    """The latest values and potentials of a program."""
+
+    def __init__(self, run: Run, program: Program) -> None:
+        self.run, self.program = run, program
+        prepared = run.prepared
+        self.values: Floats = np.zeros(len(program.costs))
+        self.potentials: Floats = np.zeros(len(prepared.masses))
+        self.prices: Prices
+        self._at_vertex = False
+        self.chosen = np.zeros(len(program.costs), bool)
+        # All measures have the same mass. Interior-point solvers need independent constraints.
+        implied = heaviest_rows(prepared)[1:]
+        self._rows = np.delete(np.arange(program.matrix.shape[0]), np.array(implied, np.intp))
+
+    def solve(self, solver: str, columns: Ints, costs: Floats, typical_cost: float) -> bool:
+        """Solve on some columns, add the duals to the potentials, and say if there was time."""
+        prepared, program = self.run.prepared, self.program
+        if self.run.halted:
+            return False
+        scale = (typical_cost / TYPICAL_COST) or 1.0
+        highest = _HIGHEST_COST if gives_vertices(solver) else _HIGHEST_INTERIOR_COST
+        costs = np.minimum(costs[columns], highest * scale) / scale
+        total = len(prepared.masses) / len(prepared.weights)
+        total *= 100 if gives_vertices(solver) else 1  # simplex solvers can hold more digits
+        wanted = total * program.wanted(prepared.masses)[self._rows]
+        matrix = program.matrix[:, columns][self._rows]
+        solved = solve_linear(costs, matrix, wanted, solver, self.run.remaining)
+        if solved is None:
+            self.run.stop_at_time_limit()
+            return False
+        duals = np.zeros(program.matrix.shape[0])
+        duals[self._rows] = scale * solved.duals
+        self.potentials = self.potentials + duals[: len(self.potentials)]
+        self.values = np.zeros(len(self.values))
+        self.values[columns] = solved.values / total
+        self._at_vertex = gives_vertices(solver)
+        self.prices = program.price(self.potentials)
+        return True
+
+    def refine(self, solver: str, breadth: int) -> bool:
+        """Minimise the reduced cost, which differs from the cost by a constant.
+
+        The best `breadth` variables per constraint join those that were chosen before.
+        """
+        reduced, scores = self.prices
+        usable = np.isfinite(scores)
+        noise = EPSILON * float(np.abs(self.potentials) @ self.run.prepared.masses)
+        error = max(float(self.values[usable] @ np.abs(reduced[usable])), -scores.min(), noise)
+        # A tiny mass may have to use a dear variable, which must stay well below the highest cost.
+        dearest = reduced[usable & (self.values > 0)].max(initial=0)
+        error = max(error, 1e4 * dearest / _HIGHEST_COST) if self._at_vertex else error
+        rank = min(breadth * len(self._rows), len(scores) - 1)
+        self.chosen |= scores <= np.partition(scores, rank)[rank]
+        self.chosen |= self.values > 1e-7 * self.run.prepared.masses.min()
+        try:
+            return self.solve(solver, np.flatnonzero(self.chosen & usable), reduced, error)
+        except SolverError:  # the answer was too rough to show a feasible set of variables
+            return self.solve(solver, np.flatnonzero(usable), reduced, error)
+
+    def vertex(self) -> Vertex:
+        prepared = self.run.prepared
+        coupling = repair(prepared, *self.program.coupling(prepared, self.values))
+        return Vertex(*coupling, self.potentials, float(self.prices.scores.min()))

@@ -1,0 +1,1 @@
+"""The papers' loops around an oracle, and the choice of that oracle."""

@@ -1,0 +1,110 @@
+"""Column generation on LP (general), with 1, k or all improving columns a round."""
+
+import math
+from typing import Any
+
+from ..._base.arguments import choose
+from ..._base.limits import check_size
+from ..._prepared.floats import Prepared
+from ...errors import InputError
+from ...options import Callback
+from ...oracle._enumeration.search import EnumerationPricer, check_tuple_count
+from ...oracle._interface import Pricer, Request
+from ...problem import Problem
+from ...result import Result
+from .._run import Run
+from .._simplex.master import new_master
+from .greedy_vertex import greedy_coupling
+from .oracle_choice import checked_result, choose_pricer, keep_pool, method_name, start_run
+
+STRATEGIES = ("1-col", "n-col", "all-col")
+
+#: all-col adds about half of all tuples, at a kilobyte or so each.
+MAX_ALL_COLUMNS = 5_000_000
+
+
+def generate_columns(run: Run, pricer: Pricer, count: int, delete: bool) -> None:
+    """Add the `count` best improving columns a round, until the run is finished."""
+    prepared, master, previous = run.prepared, new_master(run), math.inf
+    master.add(greedy_coupling(prepared)[0])
+    if run.options.init is not None:
+        master.add(run.tuples)
+    while not run.finished:
+        solution = master.solve(run.remaining)
+        if solution is None:
+            run.stop("the solver reached the time limit")
+            break
+        value = run.offer_coupling(solution.tuples, solution.masses, vertex=True)
+        query, noise = solution.potentials, 0.1 * run.tolerance
+        # Deleting only after a strict improvement rules out cycling.
+        if delete and value < previous - 1e-9 * value:
+            master.remove(prepared.reduced_costs(master.tuples, query) > 1e-9 * value)
+            master.add(solution.tuples[solution.masses > 0])
+            previous = value
+        pricing = pricer.price(query, Request(count, -noise, noise, deadline=run.deadline))
+        cuts = pricing.tuples[:count]
+        run.offer_potentials(query, pricing.bound)
+        run.end_round(query, cuts)
+        if not run.finished and not master.add(cuts[prepared.reduced_costs(cuts, query) < 0]):
+            run.stop()
+    keep_pool(run, master.tuples)
+
+
+def _pricer(prepared: Prepared, oracle: Any, strategy: str, max_tuples: int | None) -> Pricer:
+    if oracle is None:
+        check_tuple_count(prepared, max_tuples, strategy)
+    elif max_tuples is not None and strategy != "all-col":
+        raise InputError("max_tuples limits the default oracle; give your own oracle its own limit")
+    pricer = EnumerationPricer(prepared) if oracle is None else choose_pricer(prepared, oracle)
+    if strategy == "all-col":
+        if not isinstance(pricer, EnumerationPricer):
+            raise InputError(f"all-col needs EnumerationOracle, not {type(oracle).__name__}")
+        limit = MAX_ALL_COLUMNS if max_tuples is None else max_tuples
+        remedy = 'use "n-col" or raise max_tuples'
+        claim = "all-col could add {} columns"
+        check_size(math.prod(prepared.sizes), limit, "max_tuples", claim, remedy)
+    return pricer
+
+
+def column_generation(
+    problem: Problem,
+    oracle: Any = None,
+    *,
+    strategy: str = "n-col",
+    delete_columns: bool = False,
+    max_tuples: int | None = None,
+    exact: bool = False,
+    tol: float = 1e-9,
+    time_limit: float | None = None,
+    init: Any = None,
+    solver: str | None = None,
+    progress: bool = False,
+    callback: Callback | None = None,
+) -> Result:
+    """Solve LP (general) from the greedy vertex, by adding tuples of negative reduced cost.
+
+    It follows Borgwardt and Patterson, *A Column Generation Approach to the Discrete Barycenter
+    Problem*. Unlike `cutting_plane`, it asks the oracle at the master's own potentials.
+
+    Args:
+        oracle: As in `cutting_plane`. The default is `EnumerationOracle`, the only one that finds
+            exactly the best columns beyond the first.
+        strategy: Each round "1-col" adds the best tuple, "n-col" as many of the best as there are
+            measures, and "all-col" every improving one.
+        delete_columns: Drop the columns that have left the basis, whenever the cost has fallen.
+        max_tuples: More tuples raise `TooLargeError`. The default is that of
+            `EnumerationOracle`, or 5,000,000 for "all-col".
+        solver: A CVXPY solver for the master. By default HiGHS runs with its basis kept.
+
+    `geobary.solve` describes the other options.
+
+    >>> column_generation(Problem([[[0, 4], [1, 0]], [[0, 0], [1, 4]]]), strategy="1-col").cost
+    0.25
+    """
+    strategy = choose(strategy, STRATEGIES, "strategy")
+    prepared = Prepared(problem)
+    pricer = _pricer(prepared, oracle, strategy, max_tuples)
+    counts = {"1-col": 1, "n-col": len(prepared.weights), "all-col": math.prod(prepared.sizes)}
+    with start_run(prepared, locals(), method_name(strategy, oracle, pricer)) as run:
+        generate_columns(run, pricer, counts[strategy], delete_columns)
+    return checked_result(run, pricer)

@@ -1,0 +1,194 @@
+"""The ellipsoid method on the dual, then one LP on the tuples that it met.
+
+This is Proposition 11 of Altschuler and Boix-Adserà, *Wasserstein barycenters can be computed in
+polynomial time in fixed dimension*. Adding the least reduced cost to one measure's potentials
+makes them feasible, so the dual is the maximum of the concave function
+
+    g(p) = ⟨p, μ⟩ + min over tuples t of (C_t − Σ_i p_{t_i}),
+
+and each answer of the oracle gives a plane above g. A constant added to a measure's potentials
+leaves g as it is, so one potential of each measure stays zero.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._base.arrays import EPSILON, Floats, Tuples
+from ..._base.limits import check_size
+from ..._base.tuple_set import TupleSet
+from ..._prepared.own_cost import OfTuple, prepare
+from ...errors import SolverError
+from ...options import Callback
+from ...oracle._interface import Pricer, Request
+from ...problem import Problem
+from ...result import Result
+from .._cvxpy import heaviest_rows
+from .._run import Run
+from .._simplex.master import new_master
+from .._simplex.on_highs import Master, MasterSolution
+from .oracle_choice import (
+    checked_result,
+    choose_pricer,
+    ensure_bound,
+    keep_pool,
+    method_name,
+    start_run,
+)
+
+#: The range of a cost of one's own is unknown. If a box was too small, the next is this much wider.
+_GROWTH, _MAX_BOXES = 1e3, 8
+#: After a stop, the LP on the tuples so far may take this many seconds.
+_GRACE = 1.0
+
+
+class Ellipsoid:
+    """The set {centre + axes @ u : ‖u‖ ≤ 1}. Unlike its matrix, the axes stay well defined."""
+
+    def __init__(self, dimension: int, radius: float) -> None:
+        self.centre: Floats = np.zeros(dimension)
+        self.axes: Floats = radius * np.eye(dimension)
+
+    def cut(self, normal: Floats, depth: float) -> bool:
+        """Enclose the part where ⟨normal, x − centre⟩ ≥ depth ≥ 0. Say if there is any."""
+        direction = normal @ self.axes
+        reach = math.hypot(*direction.tolist())
+        if not depth < reach:
+            return False
+        n, alpha = len(direction), depth / reach
+        direction /= reach
+        step = self.axes @ direction
+        self.centre = self.centre + (1 + n * alpha) / (n + 1) * step
+        along = n * (1 - alpha) / (n + 1)
+        across = n * math.sqrt((1 - alpha**2) / (n**2 - 1)) if n > 1 else 0.0
+        self.axes *= across
+        self.axes += np.outer((along - across) * step, direction)
+        return True
+
+
+class _Search:
+    """The ellipsoid's side of a run: it queries the oracle, and keeps the tuples."""
+
+    def __init__(self, run: Run, pricer: Pricer) -> None:
+        self.run, self.pricer, prepared = run, pricer, run.prepared
+        self.free = np.setdiff1d(np.arange(len(prepared.masses)), heaviest_rows(prepared))
+        self.met: list[Tuples] = []
+        self._known = TupleSet()
+
+    def explore(self, width: float) -> None:
+        """Cut until no potentials within ±`width` can beat the best value by the tolerance."""
+        run, masses = self.run, self.run.prepared.masses
+        body, best = Ellipsoid(len(self.free), width * math.sqrt(len(self.free))), run.lower
+        while not run.finished:
+            if np.abs(body.centre).max(initial=0) > width:
+                axis = np.argmax(np.abs(body.centre))
+                normal = np.zeros(len(self.free))
+                normal[axis] = -np.sign(body.centre[axis])
+                depth = abs(body.centre[axis]) - width
+            else:
+                query = np.zeros(len(masses))
+                query[self.free] = body.centre
+                margin = max(
+                    0.1 * run.allowance(best), EPSILON * np.abs(query).max(), 1e-20 * width
+                )
+                value, slope = self._plane(query, margin / 2)
+                best = max(best, value)
+                normal, depth = slope[self.free], best + margin - value
+            if not body.cut(normal, depth):
+                return
+
+    def _plane(self, query: Floats, accuracy: float) -> tuple[float, Floats]:
+        """Return the height at `query`, and the slope, of a plane that touches g from above."""
+        run, prepared = self.run, self.run.prepared
+        pricing = self.pricer.price(query, Request(accuracy=accuracy, deadline=run.deadline))
+        cut = pricing.tuples[:1]
+        if len(fresh := self._known.admit(cut)):
+            self.met.append(fresh)
+        run.offer_potentials(query, pricing.bound)
+        run.end_round(query, cut)
+        slope = prepared.masses.copy()
+        slope[cut[0]] -= 1
+        return float(prepared.costs(cut)[0] + query @ slope), slope
+
+    def recover(self) -> None:
+        """Solve the LP on the tuples that were met, and offer its vertex."""
+        run, master = self.run, new_master(self.run)
+        master.add(np.concatenate([run.tuples[:0], *self.met]))
+        # After a stop, or in too small a box, the tuples may not cover the marginals. So the
+        # starting coupling stands by, and it is added only then.
+        solution = None if run.halted or run.converged else _if_feasible(master, run.remaining)
+        if solution is None:
+            master.add(run.tuples)
+            solution = master.solve(max(run.remaining, _GRACE))
+        if solution is not None:
+            run.offer_coupling(solution.tuples, solution.masses, vertex=True)
+        keep_pool(run, master.tuples)
+
+
+def _if_feasible(master: Master, seconds: float) -> MasterSolution | None:
+    try:
+        return master.solve(seconds)
+    except SolverError:
+        return None
+
+
+def _first_width(search: _Search) -> float:
+    """Some optimal potentials differ by no more than the range of the costs. Return twice that."""
+    run, prepared = search.run, search.run.prepared
+    if prepared.own_cost:
+        return 4 * float(prepared.costs(run.tuples).max() - run.lower)
+    farthest = np.maximum.reduceat(prepared.metric.cost(prepared.points), prepared.offsets[:-1])
+    return 2 * float(prepared.weights @ farthest)
+
+
+def ellipsoid(
+    problem: Problem,
+    oracle: Any = None,
+    *,
+    cost: OfTuple | None = None,
+    centre: OfTuple | None = None,
+    max_variables: int = 200,
+    exact: bool = False,
+    tol: float = 1e-9,
+    time_limit: float | None = None,
+    init: Any = None,
+    solver: str | None = None,
+    progress: bool = False,
+    callback: Callback | None = None,
+) -> Result:
+    """Solve the dual by the ellipsoid method, then the primal on the tuples that it met.
+
+    With n = N − k free potentials it makes up to about 40 n² queries, so it suits small problems.
+    The arguments are those of `cutting_plane`, and:
+
+    Args:
+        max_variables: A larger n raises `TooLargeError`.
+        solver: A CVXPY solver for the one LP at the end.
+
+    >>> ellipsoid(Problem([[[0, 4], [1, 0]], [[0, 0], [1, 4]]])).cost
+    0.25
+    """
+    prepared = prepare(problem, cost, centre)
+    free = len(prepared.masses) - len(prepared.weights)
+    remedy = 'use cutting_plane (method="cutting-plane") or raise max_variables'
+    check_size(
+        free, max_variables, "max_variables", "the ellipsoid would have {} variables", remedy
+    )
+    pricer = choose_pricer(prepared, oracle)
+    run = start_run(prepared, locals(), method_name("ellipsoid", oracle, pricer))
+    search = _Search(run, pricer)
+    with run:
+        ensure_bound(run, pricer)
+        width = _first_width(search)
+        for _ in range(_MAX_BOXES if prepared.own_cost else 1):
+            if run.finished:
+                break
+            search.explore(width)
+            if not run.halted:
+                search.recover()
+            width *= _GROWTH
+    if run.stopped and search.met:
+        with run:
+            search.recover()
+    return checked_result(run, pricer)

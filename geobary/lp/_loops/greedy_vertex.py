@@ -1,0 +1,76 @@
+"""The greedy vertex: Algorithm 3 of Borgwardt and Patterson's column generation paper."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._base.arrays import Floats, Tuples
+from ..._prepared.floats import Prepared
+from ..._prepared.north_west import north_west
+from ...errors import InputError
+from ...options import Callback
+from ...problem import Problem
+from ...result import Result
+from .._couplings.pair_bound import heaviest_pairs, pair_potentials
+from .._couplings.repair import repair
+from .._cvxpy import solve_transport
+from .._run import Run
+from .oracle_choice import start_run
+
+#: The bound may transport between this many pairs of atoms. Each problem counts as some more.
+_BOUND_BUDGET, _OVERHEAD = 1_000_000, 2_000
+
+
+def greedy_coupling(prepared: Prepared) -> tuple[Tuples, Floats]:
+    """Give each measure's first unsupplied atoms as much mass as all of them can take."""
+    steps, masses = north_west([prepared.masses[rows] for rows in prepared.slices])
+    return repair(prepared, steps + prepared.offsets[:-1], masses)
+
+
+def _bound_on_solver(run: Run) -> None:
+    """Like `bound_by_pairs`, but on the run's solver, and with a budget that is no clock."""
+    prepared, budget = run.prepared, _BOUND_BUDGET
+    potentials, sizes = np.zeros(len(prepared.masses)), prepared.sizes
+    for i, j in heaviest_pairs(prepared):
+        budget -= sizes[i] * sizes[j] + _OVERHEAD
+        if budget < 0 or not run.remaining:
+            break
+        one, other = prepared.slices[i], prepared.slices[j]
+        costs = prepared.metric.pairwise(prepared.points[one], prepared.points[other])
+        masses = prepared.masses[one], prepared.masses[other]
+        solved = solve_transport(*masses, costs, run.options.solver, run.remaining)
+        if solved is not None:
+            potentials += pair_potentials(prepared, i, j, solved)
+    run.offer_potentials(potentials, 0.0)
+
+
+def greedy_vertex(
+    problem: Problem,
+    *,
+    exact: bool = False,
+    tol: float = 1e-9,
+    time_limit: float | None = None,
+    init: Any = None,
+    solver: str | None = None,
+    progress: bool = False,
+    callback: Callback | None = None,
+) -> Result:
+    """Return the vertex of the north-west corner rule, which takes atoms in their given order.
+
+    It ignores the costs, so its status is "approximate". Repeated atoms count where they first
+    stand. The lower bound comes from transport between pairs of measures, for as many pairs as
+    are cheap, on `solver` if one is named. It supports neither `exact` nor `init`.
+
+    >>> greedy_vertex(Problem([[0, 4], [8, 2]])).coupling.tuples.tolist()
+    [[0, 0], [1, 1]]
+    """
+    if exact or init is not None:
+        option = "exact=True" if exact else "init"
+        raise InputError(f'the greedy vertex does not support {option}; use method="n-col"')
+    run = start_run(Prepared(problem), locals(), "greedy-vertex")
+    run.upper = np.inf  # the history should show this coupling, even if the run knows a better one
+    run.offer_coupling(*greedy_coupling(run.prepared))
+    with run:
+        _bound_on_solver(run)
+        run.end_round()
+    return run.approximate_result(run.tuples, run.masses)

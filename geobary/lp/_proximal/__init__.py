@@ -1,0 +1,1 @@
+"""Cutting planes on a proximal interior-point master, and the way from there to a vertex."""

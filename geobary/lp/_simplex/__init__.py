@@ -1,0 +1,1 @@
+"""Cutting planes on a simplex master."""

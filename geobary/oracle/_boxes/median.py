@@ -1,0 +1,98 @@
+"""The default oracle for medians: a box search that proposes tuples, priced by the metric."""
+
+import math
+import time
+from functools import cached_property
+
+import numpy as np
+
+from ..._base.arrays import Floats, Tuples
+from ..._prepared.floats import Prepared
+from ..._prepared.span import huddled
+from .._interface import Pricer, Pricing, Request
+from .._swaps.median import Swaps
+from .median_bounds import new_terms
+from .median_tree import BEST, FLOOR, FOUND, LOSS, Goal, Tree, grow, make_room, new_tree
+
+#: Coordinates to visit between two looks at the clock, at worst: a fraction of a second.
+_SLICE = 10_000_000
+#: Found tuples are priced once they have this many indices in all.
+_BATCH = 200_000
+#: See `Goal`. The first is per measure, and doubled under ℓ2, where boxes cost more.
+#: The second is per tuple requested.
+_RIVALS, _BROWSING, _VISITS_PER_TUPLE = 0.5, 10.0, 8.0
+
+
+class MedianPricer(Pricer):
+    """Returns a least tuple, and one from each small region that is below the cutoff."""
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        self._points, self._order = _simplest_form(prepared.points, prepared.metric.order)
+        self._weights = np.array(prepared.weights)
+        self._salts = np.random.default_rng(0).integers(2**62, size=len(self._points))
+
+    def price(self, potentials: Floats, request: Request) -> Pricing:
+        size = len(self._weights)
+        terms = new_terms(self._points, self._weights, potentials, self._order)
+        tree = new_tree(self._points, self.prepared.offsets, 1 + _BATCH // size)
+        goal = Goal(
+            cutoff=float(request.cutoff) if request.count > 1 else -math.inf,
+            accuracy=float(request.accuracy),
+            rivals=math.ceil(_RIVALS * size) * (2 if self._order == 2 else 1),
+            browsing=_BROWSING * max(request.count, 10),
+            visits_per_tuple=_VISITS_PER_TUPLE,
+        )
+        tuples, values = tree.found[:0], np.empty(0)
+        while True:
+            done = grow(terms, tree, goal, 1 + _SLICE // self._points.size)
+            stop = done or time.monotonic() > request.deadline
+            if stop or tree.counts[FOUND] == len(tree.found):
+                tuples, values = self._collect(tree, tuples, values, potentials, request)
+                if len(values) == request.count:
+                    goal = goal._replace(cutoff=min(goal.cutoff, float(values[-1])))
+            if stop:
+                bound = min(values[0] - tree.values[LOSS], tree.values[FLOOR])
+                return Pricing(float(bound) if done else -math.inf, tuples)
+            tree = make_room(tree)
+
+    def neighbours(self, potentials: Floats, tuples: Tuples) -> Tuples:
+        return self._swaps.cheapest(potentials, tuples)
+
+    @cached_property
+    def _swaps(self) -> Swaps:
+        return Swaps(self.prepared)
+
+    def _collect(
+        self, tree: Tree, tuples: Tuples, values: Floats, potentials: Floats, request: Request
+    ) -> tuple[Tuples, Floats]:
+        """Empty the tree's finds into the best tuples so far, with their reduced costs."""
+        known = len(tuples)
+        tuples = np.concatenate([tuples, tree.incumbent[None], tree.found[: tree.counts[FOUND]]])
+        tree.counts[FOUND] = 0
+        tuples = tuples[self._first_copies(tuples)]
+        values = np.concatenate([values, self.prepared.reduced_costs(tuples[known:], potentials)])
+        order = np.argsort(values, kind="stable")[: max(1, request.count)]
+        order = order[: max(1, int(np.searchsorted(values[order], request.cutoff)))]
+        tree.values[BEST] = min(tree.values[BEST], values[order[0]])
+        return tuples[order], values[order]
+
+    def _first_copies(self, tuples: Tuples) -> np.ndarray:
+        """Mark the tuples that repeat no earlier one. A clash of hashes loses none."""
+        order = np.argsort(self._salts[tuples].sum(axis=1), kind="stable")
+        first = np.ones(len(tuples), bool)
+        first[order[1:]] = (tuples[order[1:]] != tuples[order[:-1]]).any(axis=1)
+        return first
+
+
+def median_pricer(prepared: Prepared) -> Pricer:
+    """Return the box search for a problem under ℓ1, ℓ2 or ℓ∞."""
+    return MedianPricer(prepared)
+
+
+def _simplest_form(points: Floats, order: float) -> tuple[Floats, float]:
+    """Return points and a norm with the same distances: ℓ1 if possible, as its search is finite."""
+    planar = points.shape[1] == 2 and order == math.inf
+    if planar and not huddled(points, 1e-4 * np.abs(points).max(axis=1)):
+        return points @ np.array([[0.5, 0.5], [0.5, -0.5]]), 1.0
+    return np.array(points, order="C"), 1.0 if points.shape[1] == 1 else order

@@ -1,0 +1,96 @@
+"""SEP by branch and bound on boxes, which visits cells of the overlay without building it."""
+
+import math
+import time
+from functools import partial
+
+import numpy as np
+
+from ..._base.arrays import Floats, Tuples
+from ..._base.threads import parallel_map
+from ..._prepared.floats import Prepared
+from ...errors import TooLargeError
+from ...problem import Problem
+from .._interface import Oracle, Pricer, Pricing, Request
+from .._swaps.squared import SquaredPricer
+from . import squared_tree as kernel
+
+#: Each box is bounded at its 2^d corners.
+MAX_DIMENSION = 8
+#: Candidates to visit between two looks at the clock: a small fraction of a second.
+_BUDGET = 5_000_000
+
+
+class BoxPricer(SquaredPricer):
+    """Returns the cheapest tuples among those that no swap of one atom improves."""
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared)
+        starts = prepared.offsets[:-1]
+        ends = [extreme.reduceat(prepared.points, starts) for extreme in (np.minimum, np.maximum)]
+        self._box = prepared.weights @ np.array(ends) + [[-1e-14], [1e-14]]
+        # The lanes depend on the problem alone, so that the answer doesn't depend on the machine.
+        work = len(prepared.points) * len(starts) ** (prepared.dimension - 1)
+        self._lanes = 1 if work < 3000 else 2 if work < 200_000 else 8
+
+    def price(self, potentials: Floats, request: Request) -> Pricing:
+        lanes = parallel_map(partial(self._search, potentials, request), range(self._lanes))
+        tuples, values = self._best(np.concatenate([t for _, t in lanes]), potentials, request)
+        return Pricing(min([*(floor for floor, _ in lanes), *values[:1]]), tuples)
+
+    def _search(self, potentials: Floats, request: Request, lane: int) -> tuple[float, Tuples]:
+        """Return a bound for the tuples that one lane leaves out, and those that it finds."""
+        atoms, room = self.atoms(potentials), 2 * min(request.count, 20 * len(potentials)) + 1000
+        cutoff = request.cutoff if request.count > 1 else -math.inf
+        search = kernel.new_search(atoms, self._box, cutoff, room)
+        tuples, budget = search.tuples[:0], _BUDGET >> max(0, self.prepared.dimension - 3)
+        while True:
+            kernel.advance(search, atoms, lane, self._lanes, budget)
+            tuples = np.concatenate([tuples, search.tuples[: search.counters[kernel.FOUND]]])
+            search.counters[kernel.FOUND] = 0
+            if not search.counters[kernel.PENDING]:
+                return float(search.levels[kernel.FLOOR]), tuples
+            if time.monotonic() > request.deadline:
+                return -math.inf, tuples
+            if len(tuples) > request.count:
+                tuples, values = self._best(tuples, potentials, request)
+                search.levels[kernel.CUTOFF] = min(search.levels[kernel.CUTOFF], values[-1])
+
+    def _best(self, tuples: Tuples, potentials: Floats, request: Request) -> tuple[Tuples, Floats]:
+        values = self.costs(tuples) - potentials[tuples].sum(axis=1)
+        order = np.argsort(values, kind="stable")[: request.count]
+        return tuples[order], values[order]
+
+
+def box_pricer(prepared: Prepared) -> Pricer:
+    """Return the box search for the problem's metric."""
+    if not prepared.metric.quadratic:
+        from .median import median_pricer
+
+        return median_pricer(prepared)
+    return BoxPricer(prepared)
+
+
+class BoxSearchOracle(Oracle):
+    """Finds the least reduced cost by branch and bound on boxes, for any metric.
+
+    It is compiled, is not harmed by ties, and is the default up to dimension 3.
+
+    >>> from geobary import Problem
+    >>> oracle = BoxSearchOracle(Problem([[[0, 0], [5, 5]], [[4, 5], [9, 0]]]))
+    >>> oracle.separate([[0, 0], [0, 0]])
+    Separation(indices=(1, 0), reduced_cost=0.25, point=array([4.5, 5. ]))
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        if problem.dimension > MAX_DIMENSION:
+            spanned = Prepared(problem, keep_massless=True).dimension
+            if spanned > MAX_DIMENSION:
+                raise TooLargeError(
+                    f"the atoms span {spanned} dimensions, over the box search's limit of "
+                    f'{MAX_DIMENSION}; use method="auto" or TupleSearchOracle'
+                )
+
+    def _pricer(self, prepared: Prepared) -> Pricer:
+        return box_pricer(prepared)

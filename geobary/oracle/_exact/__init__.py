@@ -1,0 +1,1 @@
+"""The search for violated tuples in exact arithmetic."""

@@ -1,0 +1,1 @@
+"""The oracles of Borgwardt and Patterson, which solve an integer program."""

@@ -1,0 +1,217 @@
+"""SEP by the tailored branch and bound of Borgwardt and Patterson, on Gen-LP."""
+
+import heapq
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._backends.cvxpy import check_solver
+from ..._base.arguments import choose
+from ..._base.arrays import Floats, Ints, Tuples
+from ..._prepared.floats import Prepared
+from ...problem import Problem
+from .._interface import Oracle, Pricer, Pricing, Request, require_barycenter
+from .._relaxation import CvxpyRelaxation, HighsRelaxation, Relaxed
+from .pricing_program import (
+    INTEGER_TOLERANCE,
+    MAX_VARIABLES,
+    Objective,
+    ProgramPricer,
+    check_program_size,
+)
+
+
+def _index_order(relaxed: Relaxed) -> Floats:
+    return np.zeros(len(relaxed.choice))
+
+
+def _closest_to_integer(relaxed: Relaxed) -> Floats:
+    distances = np.minimum(relaxed.choice, 1 - relaxed.choice)
+    return np.where(relaxed.fractional, np.round(distances / INTEGER_TOLERANCE), np.inf)
+
+
+def _most_repeated(relaxed: Relaxed) -> Floats:
+    labels = relaxed.repeats()
+    scores = np.zeros(len(relaxed.choice))
+    scores[relaxed.fractional] = -np.bincount(labels)[labels]
+    return scores
+
+
+#: Each rule scores the z. The search branches on the first free one of least score.
+RULES: dict[str, Callable[[Relaxed], Floats]] = {
+    "index-order": _index_order,
+    "closest-to-integer": _closest_to_integer,
+    "most-repeated": _most_repeated,
+}
+
+
+@dataclass
+class Tally:
+    """What the searches of one oracle have met. `BranchAndBoundOracle` describes the fields."""
+
+    nodes: int = 0
+    total_nodes: int = 0
+    fractionality: float = 0.0
+    distinct_fractions: int = 0
+
+
+class _Candidates:
+    """The best tuples that a search has met. The others are cuts that come for free."""
+
+    def __init__(self, prepared: Prepared, potentials: Floats, request: Request) -> None:
+        self._prepared, self._potentials, self._request = prepared, potentials, request
+        self._values: dict[tuple[int, ...], float] = {}
+        self.least = math.inf
+
+    def add(self, candidate: Tuples) -> None:
+        value = float(self._prepared.reduced_costs(candidate, self._potentials)[0])
+        if value < max(self.least, self._request.cutoff):
+            self._values[tuple(candidate[0].tolist())] = value
+            self.least = min(self.least, value)
+        if len(self._values) > 2 * self._request.count:
+            self._values = {rows: self._values[rows] for rows in self._ranked()}
+
+    def _ranked(self) -> list[tuple[int, ...]]:
+        return heapq.nsmallest(self._request.count, self._values, key=self._values.__getitem__)
+
+    def best(self) -> Tuples:
+        return np.array(self._ranked(), np.int32)
+
+
+class BranchAndBoundPricer(ProgramPricer):
+    """A depth-first search. A node is the set of atoms that are still allowed."""
+
+    def __init__(
+        self,
+        prepared: Prepared,
+        max_variables: int,
+        solver: str | None,
+        *,
+        rule: str = "most-repeated",
+        presort: bool = True,
+        tally: Tally | None = None,
+    ) -> None:
+        super().__init__(prepared, max_variables)
+        self.relaxation = (
+            CvxpyRelaxation(self.program, solver) if solver else HighsRelaxation(self.program)
+        )
+        self._rule, self._tally = RULES[rule], tally or Tally()
+        sizes = np.diff(prepared.offsets)[prepared.owner]
+        self._order: Ints = np.argsort(sizes, kind="stable") if presort else np.arange(len(sizes))
+
+    def price(self, potentials: Floats, request: Request) -> Pricing:
+        objective = self.program.objective(potentials)
+        met = _Candidates(self.prepared, potentials, request)
+        met.add(self.program.rounded(-objective.linear))
+        self._tally.nodes, self._tally.fractionality, self._tally.distinct_fractions = 0, 0.0, 0
+        bound, stack = math.inf, [(np.ones(len(potentials), bool), -math.inf)]
+        while stack:
+            allowed, low = stack.pop()
+            if low < met.least - request.accuracy:
+                relaxed = self._relax(objective, allowed, request.deadline - time.monotonic())
+                if relaxed is None:
+                    bound = min(bound, low, *(waiting for _, waiting in stack))
+                    break
+                self._count(relaxed)
+                met.add(self.program.rounded(relaxed.choice))
+                low = relaxed.bound
+                if low < met.least - request.accuracy:
+                    stack += [(child, low) for child in self._children(allowed, relaxed)]
+                    continue
+            bound = min(bound, low)
+        return Pricing(min(bound, met.least), met.best())
+
+    def _relax(self, objective: Objective, allowed: np.ndarray, seconds: float) -> Relaxed | None:
+        # A single tuple needs no LP, and leaves nothing to bound once it has been priced.
+        if allowed.sum() == len(self.prepared.weights):
+            return Relaxed(allowed.astype(np.float64), math.inf)
+        return self.relaxation.solve(objective, allowed, seconds) if seconds > 0 else None
+
+    def _count(self, relaxed: Relaxed) -> None:
+        tally = self._tally
+        if not tally.nodes:
+            tally.fractionality = float(relaxed.fractional.mean())
+            tally.distinct_fractions = len(np.unique(relaxed.repeats()))
+        tally.nodes += 1
+        tally.total_nodes += 1
+
+    def _children(self, allowed: np.ndarray, relaxed: Relaxed) -> tuple[np.ndarray, np.ndarray]:
+        """Split a node into z = 0 and z = 1 for the atom that the rule picks."""
+        prepared = self.prepared
+        free = allowed & (np.bincount(prepared.owner, allowed) > 1)[prepared.owner]
+        # Rounding can leave an integral node unproven. Fixing its own atoms ends that soonest.
+        scores = self._rule(relaxed) if relaxed.fractional.any() else -relaxed.choice
+        candidates = self._order[free[self._order]]
+        row = candidates[np.argmin(scores[candidates])]
+        without, only = allowed.copy(), allowed.copy()
+        only[prepared.slices[prepared.owner[row]]] = False
+        without[row], only[row] = False, True
+        return without, only
+
+
+class BranchAndBoundOracle(Oracle):
+    """Solves Gen-MIP by a branch and bound of its own, for barycenters in any dimension.
+
+    It follows Borgwardt and Patterson, *An Integer Program for Pricing Support Points of Exact
+    Barycenters*. Each node solves Gen-LP, and is pruned only by a bound that is recomputed from
+    the duals, so a solver's tolerances can't hide a tuple.
+
+    Args:
+        rule: What to branch on: "index-order", "closest-to-integer" or "most-repeated".
+        presort: Take the measures with the fewest atoms first.
+        solver: A CVXPY solver for the nodes. By default HiGHS runs with its basis kept.
+        max_variables: A larger program raises `TooLargeError`.
+
+    >>> search = BranchAndBoundOracle(Problem([[0, 4], [2, 8]]))
+    >>> search.separate([[0, 5], [0, 0]]).indices, search.nodes > 0
+    ((1, 0), True)
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        rule: str = "most-repeated",
+        presort: bool = True,
+        solver: str | None = None,
+        max_variables: int = MAX_VARIABLES,
+    ) -> None:
+        super().__init__(problem)
+        require_barycenter(problem, "BranchAndBoundOracle")
+        self._rule, self._presort = choose(rule, RULES, "rule"), presort
+        check_program_size(Prepared(problem), max_variables)
+        self._solver = None if solver is None else check_solver(solver)
+        self._max_variables, self._tally = max_variables, Tally()
+
+    @property
+    def nodes(self) -> int:
+        """The number of nodes that the last search solved."""
+        return self._tally.nodes
+
+    @property
+    def total_nodes(self) -> int:
+        """The number of nodes in all searches so far, those of a loop included."""
+        return self._tally.total_nodes
+
+    @property
+    def fractionality(self) -> float:
+        """The share of the z that were fractional at the root of the last search."""
+        return self._tally.fractionality
+
+    @property
+    def distinct_fractions(self) -> int:
+        """The number of different values among those fractional z."""
+        return self._tally.distinct_fractions
+
+    def _pricer(self, prepared: Prepared) -> Pricer:
+        return BranchAndBoundPricer(
+            prepared,
+            self._max_variables,
+            self._solver,
+            rule=self._rule,
+            presort=self._presort,
+            tally=self._tally,
+        )

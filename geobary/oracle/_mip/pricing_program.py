@@ -1,0 +1,146 @@
+"""The pricing program of Borgwardt and Patterson, and its relaxation Gen-LP.
+
+A variable z_a chooses atom a, and w_ab stands for z_a z_b, for atoms of different measures. With
+all atoms moved into the positive orthant, a tuple's reduced cost is
+
+    Σ_a (λ_a (1 − λ_a) ‖x_a‖² − p_a) z_a − Σ_ab 2 λ_a λ_b ⟨x_a, x_b⟩ w_ab.
+
+Every w_ab earns a positive reward, so w_ab ≤ z_a and w_ab ≤ z_b are enough to tie it down.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..._base.arrays import EPSILON, Floats, Tuples
+from ..._base.limits import atom_pairs, check_size
+from ..._prepared.floats import Prepared
+from .._interface import Pricer
+
+#: A solver takes about 3 kB for each variable.
+MAX_VARIABLES = 200_000
+#: A z this close to 0 or 1 is an integer, and two that are this close are equal.
+INTEGER_TOLERANCE = 1e-6
+#: Solvers' tolerances are absolute, so they see the largest coefficient as about this number.
+_LARGEST_COEFFICIENT = 1e4
+
+
+def check_program_size(prepared: Prepared, max_variables: int) -> None:
+    """Refuse a problem whose pricing program is too large to build."""
+    variables = len(prepared.masses) + atom_pairs(prepared.sizes)
+    claim = "the pricing program would have {} variables"
+    check_size(variables, max_variables, "max_variables", claim)
+
+
+class Objective(NamedTuple):
+    """The coefficients of z. Reduced cost = `constant` + the program's value × its `unit`."""
+
+    linear: Floats
+    constant: float
+
+
+class Program:
+    """The parts of the program that do not depend on the potentials.
+
+    Attributes:
+        first, second, rewards: The two rows of each w, and its reward in solver units.
+        choices: The matrix whose rows sum the z of each measure.
+        unit: One solver unit, in prepared units.
+    """
+
+    def __init__(self, prepared: Prepared) -> None:
+        self.prepared = prepared
+        owner, atoms = prepared.owner, len(prepared.masses)
+        # The least shift gives the tightest relaxation.
+        points = prepared.points - prepared.points.min(axis=0) + 2.0**-10
+        weights = prepared.weights[owner]
+        later = prepared.offsets[owner + 1]
+        self.first = np.repeat(np.arange(atoms), atoms - later)
+        self.second = np.concatenate([np.arange(start, atoms) for start in later])
+        scaled = weights[:, None] * points
+        rewards = 2 * np.concatenate(
+            [(scaled[rows] @ scaled[rows.stop :].T).ravel() for rows in prepared.slices]
+        )
+        # 1 − λ is summed from the other weights, or a dominant weight would lose its digits.
+        before = np.concatenate([[0], np.cumsum(prepared.weights)[:-1]])
+        after = np.concatenate([np.cumsum(prepared.weights[::-1])[-2::-1], [0]])
+        self._squares = weights * (before + after)[owner] * (points**2).sum(axis=1)
+        # An atom that costs more than all of its rewards is never chosen, even in part.
+        self._ceiling = 2 * float(self.per_atom(rewards, rewards).max()) or 1.0
+        self.unit = self._ceiling / _LARGEST_COEFFICIENT
+        self.rewards = rewards / self.unit
+        self.choices = csr_array((np.ones(atoms), np.arange(atoms), prepared.offsets))
+
+    def per_atom(self, to_first: Floats, to_second: Floats) -> Floats:
+        """Add up what each w gives to its first and to its second atom."""
+        atoms = len(self.prepared.masses)
+        firsts = np.bincount(self.first, to_first, atoms).astype(np.float64)
+        return firsts + np.bincount(self.second, to_second, atoms)
+
+    def least_per_measure(self, values: Floats) -> Floats:
+        """Return each measure's least value."""
+        return np.minimum.reduceat(values, self.prepared.offsets[:-1])
+
+    def objective(self, potentials: Floats) -> Objective:
+        """Return the objective for some potentials, with coefficients of a moderate size."""
+        linear = self._squares - potentials
+        least = self.least_per_measure(linear)
+        capped = np.minimum(linear - least[self.prepared.owner], self._ceiling)
+        return Objective(capped / self.unit, float(least.sum()))
+
+    def bound(self, objective: Objective, duals: Floats, allowed: np.ndarray) -> float:
+        """Return a lower bound on the reduced cost of all tuples of `allowed` atoms.
+
+        Any split of each reward between its two atoms gives one. The duals of w ≤ z_first are the
+        best split, but no error in them can make the bound wrong.
+        """
+        share = np.clip(duals, 0, self.rewards)
+        values = objective.linear - self.per_atom(share, self.rewards - share)
+        least = self.least_per_measure(np.where(allowed, values, np.inf))
+        rounding = 8 * EPSILON * (len(least) * self._ceiling + abs(objective.constant))
+        return objective.constant + float(least.sum()) * self.unit - rounding
+
+    def rounded(self, choice: Floats) -> Tuples:
+        """Return the one tuple that takes each measure's largest z."""
+        rows = [part.start + np.argmax(choice[part]) for part in self.prepared.slices]
+        return np.array([rows], np.int32)
+
+
+class CvxpyProgram:
+    """Gen-IP, Gen-MIP or Gen-LP in CVXPY, with parameters for what changes between solves."""
+
+    def __init__(self, program: Program, formulation: str) -> None:
+        import cvxpy
+
+        atoms, pairs = len(program.prepared.masses), len(program.rewards)
+        self.linear, self.upper = cvxpy.Parameter(atoms), cvxpy.Parameter(atoms)
+        self.choice = cvxpy.Variable(atoms, boolean=formulation != "Gen-LP")
+        value = self.linear @ self.choice
+        constraints: list[Any] = [program.choices @ self.choice == 1]
+        if formulation == "Gen-LP":
+            constraints += [self.choice >= 0, self.choice <= self.upper]
+        self._link: Any = None
+        if pairs:
+            both = cvxpy.Variable(pairs, boolean=formulation == "Gen-IP")
+            first, second = self.choice[program.first], self.choice[program.second]
+            self._link = both <= first
+            constraints += [self._link, both <= second]
+            if formulation == "Gen-IP":
+                constraints.append(both >= first + second - 1)
+            value = value - program.rewards @ both
+        self.model: cvxpy.Problem = cvxpy.Problem(cvxpy.Minimize(value), constraints)
+
+    @property
+    def duals(self) -> Floats:
+        """The multipliers of w ≤ z_first, after a solve of Gen-LP."""
+        return np.empty(0) if self._link is None else np.atleast_1d(self._link.dual_value)
+
+
+class ProgramPricer(Pricer):
+    """A pricer on the program. It is slow, and gives few cuts a call."""
+
+    def __init__(self, prepared: Prepared, max_variables: int) -> None:
+        super().__init__(prepared)
+        check_program_size(prepared, max_variables)
+        self.program = Program(prepared)

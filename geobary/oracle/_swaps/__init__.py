@@ -1,0 +1,1 @@
+"""Tuples that differ from given ones in few atoms, which widen what an oracle finds."""

@@ -1,0 +1,76 @@
+"""Cheap neighbours of a tuple, for medians: one atom gives way to another that is near it."""
+
+import math
+
+import numpy as np
+
+from ..._base.arrays import Floats, Tuples
+from ..._base.compiled import compiled, inlined
+from ..._prepared.floats import Prepared
+
+#: An atom's rivals are the nearest so many in its measure. More than that saves no rounds.
+_RIVALS = 16
+#: Each tuple gets this many neighbours, which swap atoms of different measures.
+_SWAPS = 2
+
+
+class Swaps:
+    """Finds the swaps that cost least if a tuple's centre stays where it is."""
+
+    def __init__(self, prepared: Prepared) -> None:
+        from scipy.spatial import KDTree
+
+        self._prepared, parts = prepared, []
+        for rows, size in zip(prepared.slices, prepared.sizes, strict=True):
+            points, ranks = prepared.points[rows], np.minimum(np.arange(_RIVALS + 1) + 1, size)
+            parts.append(rows.start + KDTree(points).query(points, ranks)[1])
+        self._rivals = np.concatenate(parts).astype(np.int32, order="C")
+
+    def cheapest(self, potentials: Floats, tuples: Tuples) -> Tuples:
+        """Return the neighbours of each tuple in turn, cheapest first."""
+        prepared, size = self._prepared, tuples.shape[1]
+        swapped = np.repeat(tuples[:, None], min(_SWAPS, size), axis=1).astype(np.int32, order="C")
+        terms = prepared.points, prepared.weights, np.array(potentials), prepared.metric.order
+        _swap(*terms, self._rivals, prepared.centres(tuples), swapped)
+        return swapped.reshape(-1, size)
+
+
+@compiled
+def _swap(
+    points: Floats,
+    weights: Floats,
+    potentials: Floats,
+    order: float,
+    rivals: Tuples,
+    centres: Floats,
+    swapped: Tuples,
+) -> None:
+    """Change one atom in each copy of each tuple. `swapped` has shape (m, copies, k)."""
+    size = len(weights)
+    rises, chosen = np.empty(size), np.empty(size, np.int32)
+    for t in range(len(swapped)):
+        for i in range(size):
+            own = best = np.uint32(swapped[t, 0, i])
+            least = np.inf
+            for rank in range(rivals.shape[1]):
+                row = np.uint32(rivals[own, rank])
+                value = weights[i] * _distance(points, row, centres, t, order) - potentials[row]
+                value = np.inf if row == own else value
+                best, least = row if value < least else best, min(value, least)
+            paid = weights[i] * _distance(points, own, centres, t, order) - potentials[own]
+            chosen[i], rises[i] = best, least - paid
+        for copy in range(swapped.shape[1]):
+            cheapest = 0
+            for i in range(size):
+                cheapest = i if rises[i] < rises[cheapest] else cheapest
+            if rises[cheapest] < np.inf:
+                swapped[t, copy, cheapest], rises[cheapest] = chosen[cheapest], np.inf
+
+
+@inlined
+def _distance(points: Floats, row: np.uint32, centres: Floats, t: int, order: float) -> float:
+    total, squares, largest = 0.0, 0.0, 0.0
+    for axis in range(points.shape[1]):
+        away = abs(points[row, axis] - centres[t, axis])
+        total, squares, largest = total + away, squares + away * away, max(largest, away)
+    return total if order == 1 else math.sqrt(squares) if order == 2 else largest

@@ -1,0 +1,1 @@
+"""The oracle that branches on atoms: the default above dimension 3."""

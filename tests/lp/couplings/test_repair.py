@@ -1,0 +1,44 @@
+"""A light atom far from the rest can carry most of the cost, so its mass must be met closely."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import geobary as gb
+from geobary._prepared.floats import Prepared
+from geobary.lp._run import Run
+from geobary.options import Options
+
+
+def with_light_far_atoms(seed, dimension, count):
+    rng, measures = np.random.default_rng(seed), []
+    for i in range(count):
+        points, masses = rng.normal(size=(4, dimension)), rng.random(4) + 0.1
+        if i < 2:
+            points[0] *= 1e9
+            masses[0] = 10.0 ** -rng.integers(11, 17)
+        measures.append(gb.Measure(points, masses))
+    return gb.Problem(measures)
+
+
+@pytest.mark.parametrize("method", ["auto", "n-col", "greedy-vertex"])
+@pytest.mark.parametrize(("dimension", "count"), [(1, 3), (2, 2), (2, 3)])
+@pytest.mark.parametrize("seed", range(3))
+def test_light_far_atoms_count_in_full(seed, dimension, count, method):
+    problem = with_light_far_atoms(seed, dimension, count)
+    with warnings.catch_warnings(action="ignore", category=gb.GeobaryWarning):
+        result = gb.solve(problem, method=method)
+    for i, measure in enumerate(problem.measures):
+        np.testing.assert_allclose(result.plan(i).sum(axis=0), measure.masses, rtol=1e-9)
+    assert gb.verify(result)
+    optimum = gb.solve(problem, exact=True).cost
+    assert result.cost >= optimum * (1 - 1e-9)
+    assert result.status != "optimal" or result.cost <= optimum * (1 + 1e-9)
+
+
+def test_a_bound_far_above_the_cost_proves_nothing():
+    run = Run(Prepared(gb.Problem([[0, 4], [2, 9]])), Options(), "wrong")
+    run.offer_potentials(np.zeros(4), 2 * run.upper)
+    with pytest.warns(gb.GeobaryWarning):
+        assert run.result().status == "limit"
