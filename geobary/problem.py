@@ -125,3 +125,12 @@ def exact_weights(problem: Problem) -> Objects:
 def given_weights(problem: Problem) -> Objects:
     """The weights before normalisation, as `Fraction`. They rebuild the problem bit for bit."""
     return problem._weights.given.fractions
+
+
+def require_barycenter(problem: Problem, name: str) -> None:
+    """Refuse a median problem, for an algorithm that needs the squared Euclidean cost."""
+    if not metric_of(check_problem(problem)).quadratic:
+        raise InputError(
+            f'{name} supports only the metric "sqeuclidean", not "{problem.metric}"; '
+            'use method="auto"'
+        )

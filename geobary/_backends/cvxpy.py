@@ -6,9 +6,16 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import cache
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+import numpy as np
+from scipy.sparse import csc_array
+
+from .._base.arrays import Floats, Tuples
 from ..errors import InputError, SolverError
+
+#: Solvers' tolerances are absolute, so they see a typical cost as this number.
+TYPICAL_COST = 100.0
 
 if TYPE_CHECKING:
     import cvxpy
@@ -147,3 +154,36 @@ def _attempt(model: "cvxpy.Problem", solver: str, settings: _Settings, deadline:
 
 def _has_values(model: "cvxpy.Problem") -> bool:
     return model.value is not None and math.isfinite(model.value)
+
+
+class LinearSolution(NamedTuple):
+    """Values x and duals y, with Aᵀy ≤ c and ⟨y, b⟩ = ⟨c, x⟩ as far as the solver got."""
+
+    values: Floats
+    duals: Floats
+    outcome: Outcome
+
+
+def equality_duals(constraint: Any) -> Floats:
+    """Return ∂ optimum / ∂ b for `A @ x == b` in a minimisation. CVXPY has the other sign."""
+    return -np.asarray(constraint.dual_value, dtype=np.float64)
+
+
+def solve_linear(
+    costs: Floats, matrix: Any, wanted: Floats, solver: str, seconds: float = math.inf
+) -> LinearSolution | None:
+    """Minimise ⟨costs, x⟩ with matrix @ x = wanted and x ≥ 0. Return None if time runs out."""
+    import cvxpy
+
+    values = cvxpy.Variable(len(costs), nonneg=True)
+    rows = matrix @ values == wanted
+    outcome = run_solver(cvxpy.Problem(cvxpy.Minimize(costs @ values), [rows]), solver, seconds)
+    if outcome == "limit":
+        return None
+    return LinearSolution(np.maximum(np.asarray(values.value), 0), equality_duals(rows), outcome)
+
+
+def incidence(tuples: Tuples, rows: int) -> csc_array:
+    """Return the 0/1 matrix with one column per tuple."""
+    starts = np.arange(len(tuples) + 1) * tuples.shape[1]
+    return csc_array((np.ones(tuples.size), tuples.ravel(), starts), shape=(rows, len(tuples)))

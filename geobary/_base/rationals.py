@@ -7,10 +7,11 @@ import math
 import numbers
 import re
 import reprlib
+from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -198,3 +199,24 @@ def whole_numbers(values: Objects) -> tuple[Objects, int]:
     common = math.lcm(*{value.denominator for value in flat})
     scaled = (value.numerator * (common // value.denominator) for value in flat)
     return np.fromiter(scaled, object, values.size).reshape(values.shape), common
+
+
+class Ratios(NamedTuple):
+    """Rational numbers, as Python ints over one positive denominator."""
+
+    numerators: Objects
+    denominator: int
+
+    @classmethod
+    def of(cls, fractions: Objects) -> "Ratios":
+        """Put an array of `Fraction` over its least common denominator."""
+        return cls(*whole_numbers(fractions))
+
+    def fractions(self) -> Objects:
+        """Return the values as an array of `Fraction`."""
+        return self.numerators * Fraction(1, self.denominator)
+
+
+def objects(values: Iterable[Any]) -> Objects:
+    """Return a flat array that keeps Python's own numbers, which never overflow."""
+    return np.fromiter(values, object)

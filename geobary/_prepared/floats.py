@@ -273,3 +273,8 @@ def _blocks(tuples: np.ndarray, dimension: int) -> list[slice]:
 def _power_of_two(size: float) -> float:
     """The least power of two above `size`, or 1 for 0. Dividing by it rounds nothing."""
     return float(np.ldexp(1.0, np.frexp(size)[1]))
+
+
+def heaviest_rows(prepared: Prepared) -> list[int]:
+    """Return each measure's row of greatest mass, which is the safest one to leave implied."""
+    return [rows.start + int(np.argmax(prepared.masses[rows])) for rows in prepared.slices]

@@ -1,40 +1,17 @@
 """A problem in integers, for exact arithmetic without a gcd after every operation."""
 
 import math
-from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arrays import EPSILON, Floats, Ints, Objects, Tuples
+from .._base.arrays import Floats, Ints, Objects, Tuples
 from .._base.limits import check_deadline
-from .._base.rationals import whole_numbers
+from .._base.rationals import Ratios, objects
 from ..measure import exact_masses, exact_points
 from ..problem import Problem, exact_weights, metric_of
-
-
-class Ratios(NamedTuple):
-    """Rational numbers, as Python ints over one positive denominator."""
-
-    numerators: Objects
-    denominator: int
-
-    @classmethod
-    def of(cls, fractions: Objects) -> "Ratios":
-        """Put an array of `Fraction` over its least common denominator."""
-        return cls(*whole_numbers(fractions))
-
-    def fractions(self) -> Objects:
-        """Return the values as an array of `Fraction`."""
-        return self.numerators * Fraction(1, self.denominator)
-
-
-def objects(values: Iterable[Any]) -> Objects:
-    """Return a flat array that keeps Python's own numbers, which never overflow."""
-    return np.fromiter(values, object)
 
 
 class IntegerProblem:
@@ -175,50 +152,3 @@ class IntegerProblem:
         across = 2 * self.total * (shifts[:, self._axes] * self.points).sum(axis=1)
         added = self.weights[self.owner] * (across + (shifts * shifts).sum(axis=1))
         return Ratios(added, self.total)
-
-
-class Arithmetic(NamedTuple):
-    """A problem with potentials, in the numbers that a search runs on: floats or Python ints.
-
-    Attributes:
-        weights, total: Each row's weight, and the sum of the measures' weights.
-        stretch: The potentials' denominator, which multiplies every cost.
-        margin: More than the error of any sum that a search forms. It is 0 for ints.
-    """
-
-    points: np.ndarray
-    weights: np.ndarray
-    total: Any
-    potentials: np.ndarray
-    stretch: Any
-    margin: Any
-
-
-def in_integers(problem: IntegerProblem, potentials: Ratios) -> Arithmetic:
-    """Return the exact numbers."""
-    return Arithmetic(problem.points, problem.weights[problem.owner], problem.total, *potentials, 0)
-
-
-def in_floats(problem: IntegerProblem, potentials: Ratios) -> Arithmetic:
-    """Return floats in which the least reduced cost keeps its sign, unless it is within `margin`.
-
-    No point that a search visits costs more than K = 4d from any atom. Sliding constants between
-    measures puts each measure's largest potential at 0, but for one that takes their sum. A sum
-    below −K or above 2K decides the sign of its tuple, and an atom 4K below its measure's best is
-    never worth taking, so all can be clipped there.
-
-    A bound is then a sum of k terms of total size under 8K, each made of at most d + 8 operations
-    on correctly rounded inputs. Its error is under 8K (k + d + 8) ε / 2, a quarter of the margin.
-    """
-    count, dimension = len(problem.weights), problem.points.shape[1]
-    dearest, unit = 4 * dimension, problem.float_unit * potentials.denominator
-    tops = np.maximum.reduceat(potentials.numerators, problem.offsets[:-1])
-    values = np.maximum(potentials.numerators - tops[problem.owner], _boxed(-4 * dearest * unit))
-    values[problem.slices[0]] += max(-dearest * unit, min(tops.sum(), 2 * dearest * unit))
-    margin = 16 * dearest * (count + dimension + 8) * EPSILON
-    weights = problem.float_weights[problem.owner]
-    return Arithmetic(problem.float_points, weights, 1, (values / unit).astype(float), 1, margin)
-
-
-def _boxed(value: int) -> Objects:
-    return objects([value])

@@ -8,13 +8,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._backends.cvxpy import check_solver
 from .._base.arrays import Floats, Tuples
 from .._prepared.floats import Prepared
 from ..errors import InputError, warn
 from ..options import Event, Options
 from ..result import Result, Round, Status, relative_gap
 from ._assemble import assemble
-from ._couplings.repair import LIGHT, monotone_coupling, repair
+from ._couplings.hilbert import monotone_coupling
+from ._couplings.pair_bound import pairwise_potentials
+from ._couplings.repair import LIGHT, repair
 from ._couplings.transport import glue, read_candidate, transports_from
 
 #: A gap this small in prepared units is rounding, whatever the cost there.
@@ -258,3 +261,21 @@ class Run:
             advice += "" if rational else ", as exact=True does not support this cost"
         warn(f"stopped at a gap of {result.gap:.2g} because {self.stopped}{advice}")
         return replace(result, status="limit")
+
+
+def start_run(prepared: Prepared, arguments: dict[str, Any], method: str) -> Run:
+    """Start a run with those of a public function's `arguments` that are options."""
+    options = Options.among(arguments)
+    check_solver(options.solver)
+    return Run(prepared, options, method)
+
+
+def keep_pool(run: Run, tuples: Tuples) -> None:
+    """Leave a master's nearly tight tuples to the exact finish."""
+    if run.options.exact:
+        run.pool = tuples[run.prepared.reduced_costs(tuples, run.potentials) <= 1e-6 * run.upper]
+
+
+def bound_by_pairs(run: Run, seconds: float) -> None:
+    """Offer the run the `pairwise_potentials` of so many seconds."""
+    run.offer_potentials(pairwise_potentials(run.prepared, seconds), 0.0)

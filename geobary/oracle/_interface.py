@@ -13,7 +13,7 @@ from .._base.arrays import Floats, Tuples
 from .._base.rationals import Numbers
 from .._prepared.floats import Prepared
 from ..errors import InputError
-from ..problem import Problem, check_problem, measure_label, metric_of
+from ..problem import Problem, check_problem, measure_label
 
 
 class Separation(NamedTuple):
@@ -125,12 +125,3 @@ def read_potentials(problem: Problem, potentials: Sequence[Any]) -> list[Numbers
             shape = parts[-1].floats.shape
             raise InputError(f"{label} has {len(measure)} atoms but potentials of shape {shape}")
     return parts
-
-
-def require_barycenter(problem: Problem, name: str) -> None:
-    """Refuse a median problem, for an algorithm that needs the squared Euclidean cost."""
-    if not metric_of(check_problem(problem)).quadratic:
-        raise InputError(
-            f'{name} supports only the metric "sqeuclidean", not "{problem.metric}"; '
-            'use method="auto"'
-        )

@@ -5,20 +5,19 @@ import time
 
 import numpy as np
 
+from ..._backends.cvxpy import incidence
 from ..._base.arrays import Floats, Ints, Tuples
 from ..._base.limits import atom_pairs
 from ..._prepared.floats import Prepared
 from ...errors import InputError
 from ...options import Options
+from ...oracle._default import default_pricer
 from ...oracle._interface import Request
 from ...problem import Problem
 from ...result import Result
-from .._auto.dispatch import default_pricer
-from .._couplings.pair_bound import bound_by_pairs
-from .._cvxpy import incidence
 from .._formulations.program import Atoms, Program
 from .._formulations.refinement import vertices
-from .._run import Run
+from .._run import Run, bound_by_pairs
 from .mass_split import Placement
 
 #: The pairwise bound is left out beyond this many pairs of measures, or of atoms.

@@ -11,8 +11,7 @@ from ..._base.limits import check_size
 from ..._prepared.floats import Prepared
 from ...errors import InputError
 from ...options import Callback, Options
-from ...oracle._interface import require_barycenter
-from ...problem import Problem, check_problem
+from ...problem import Problem, check_problem, require_barycenter
 from ...result import Result
 from .._couplings.transport import read_candidate
 from .._formulations.model import MAX_VARIABLES, check_limit

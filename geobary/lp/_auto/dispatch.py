@@ -1,49 +1,18 @@
 """The default path: which algorithm suits a problem, and the order of the two masters."""
 
-from ..._prepared.floats import Prepared
-from ...errors import SolverError
-from ...oracle._interface import Pricer
-from .._closed_forms import solve_on_line, solve_pair
-from .._couplings.transport import MAX_PAIRS
+import math
+
+import numpy as np
+
+from ..._base.arrays import EPSILON
+from ..._prepared.north_west import staircase
+from ...oracle._default import default_pricer, prefers_tuple_search
+from .._couplings.hilbert import sorted_rows, to_rows
+from .._couplings.pair_bound import pair_potentials
+from .._couplings.transport import MAX_PAIRS, pair_transport
+from .._proximal.loop import solve_with
 from .._run import Run
-from .._simplex.loop import stabilised_cutting_planes
-from .high_dimension import prefers_tuple_search, solve_by_tuple_search
-
-
-def default_pricer(prepared: Prepared) -> Pricer:
-    """Return the fastest oracle for a problem."""
-    if prefers_tuple_search(prepared):
-        from ...oracle._tuples_or_boxes import TupleOrBoxSearchPricer
-
-        return TupleOrBoxSearchPricer(prepared)
-    from ...oracle._boxes.search import box_pricer
-
-    return box_pricer(prepared)
-
-
-def solve_with(run: Run, pricer: Pricer) -> None:
-    """Run cutting planes on the proximal master and, if that stalls, on the simplex master."""
-    from ..._base.threads import single_threaded_blas
-    from .._proximal.loop import ProximalLoop
-
-    with single_threaded_blas():
-        if not run.finished:
-            ProximalLoop(run, pricer).solve()
-        finish_by_simplex(run, pricer)
-
-
-def finish_by_simplex(run: Run, pricer: Pricer) -> None:
-    """Go on from `run.pool` on the simplex master, unless the run is over."""
-    if not run.solved and not run.halted:
-        run.method += ", finished by simplex"
-        from .._simplex.master import new_master
-
-        master = new_master(run)
-        master.add(run.pool)
-        try:
-            stabilised_cutting_planes(run, pricer, master)
-        except SolverError:  # the master is feasible and bounded, so only rounding can fail it
-            run.stop()
+from .high_dimension import solve_by_tuple_search
 
 
 def solve_automatically(run: Run) -> None:
@@ -66,3 +35,36 @@ def solve_automatically(run: Run) -> None:
         return
     run.method = "box-search"
     solve_with(run, default_pricer(prepared))
+
+
+def solve_on_line(run: Run) -> None:
+    """Couple the measures in sorted order.
+
+    On the line every tuple cost is submodular, so the staircase basis is dual feasible too.
+    """
+    prepared = run.prepared
+    order = sorted_rows(prepared)
+    steps, masses = staircase([prepared.masses[rows] for rows in order])
+    tuples = to_rows(order, steps)
+    costs = prepared.costs(tuples)
+    moving = (steps[1:] != steps[:-1]).argmax(axis=1)
+    rises = np.zeros(len(prepared.masses))
+    rises[tuples[np.arange(1, len(tuples)), moving]] = np.diff(costs)
+    rises[tuples[0]] = costs[0] * prepared.weights
+    potentials = np.empty_like(rises)
+    for rows in order:
+        potentials[rows] = np.cumsum(rises[rows], dtype=np.longdouble)
+    # Each step adds the rounding of two costs.
+    run.offer_potentials(potentials, -4 * EPSILON * math.sqrt(costs @ costs))
+    run.offer_coupling(tuples, masses, vertex=True)
+    run.end_round()
+
+
+def solve_pair(run: Run) -> None:
+    """Solve two measures as one transportation problem."""
+    prepared = run.prepared
+    solved = pair_transport(prepared, 0, 1)
+    tuples = np.column_stack(solved.plan[:2]) + prepared.offsets[:-1]
+    run.offer_potentials(pair_potentials(prepared, 0, 1, solved), 0.0)
+    run.offer_coupling(tuples.astype(np.int32), solved.plan.masses, vertex=True)
+    run.end_round()

@@ -7,24 +7,16 @@ to the optimum, and a proof comes last. Each stage leaves the run with an answer
 import math
 import time
 
-from ..._prepared.floats import Prepared
-from ...errors import warn
 from ...oracle._tuples.size_limit import MAX_TABLE_ATOMS, check_table
 from .._couplings.block_descent import random_coupling, recouple
-from .._couplings.pair_bound import bound_by_pairs, pair_seconds
-from .._run import Run
+from .._couplings.pair_bound import pair_seconds
+from .._run import Run, bound_by_pairs
+from .forecast import _round_seconds, announce
 
 #: If the master takes this many seconds, transports save it more than it takes to import them.
 _SLOW_MASTER = 0.8
-#: A run without a time limit is announced if it is likely to take this many seconds.
-_LONG = 60.0
 #: The master is of use after this many rounds, and done after about the second number.
 _FIRST_ROUNDS, _ALL_ROUNDS = 10, 50
-
-
-def prefers_tuple_search(prepared: Prepared) -> bool:
-    """Whether the tuple search beats the box search, whose rounds grow eightfold with each axis."""
-    return prepared.dimension > 3
 
 
 def solve_by_tuple_search(run: Run) -> None:
@@ -50,26 +42,6 @@ def solve_by_tuple_search(run: Run) -> None:
         late = run.remaining < 0.05 * run.options.seconds
         if late and not (supervisor.bounded or run.converged):
             _start_by_transports(run)
-
-
-def announce(run: Run, seconds: float) -> bool:
-    """Warn if a run without a time limit will be long, and say whether it did."""
-    if seconds < _LONG or math.isfinite(run.remaining):
-        return False
-    spans = [(3e9, "centuries"), (3e7, "years"), (1e5, "days"), (3600, "hours"), (0, "minutes")]
-    span = next(name for least, name in spans if seconds >= least)
-    warn(
-        f"proving the optimum in dimension {run.prepared.dimension} may take {span}; set "
-        "time_limit or a larger tol, or press Ctrl-C, to get the best answer so far with its bound"
-    )
-    return True
-
-
-def _round_seconds(prepared: Prepared) -> float:
-    """Estimate a round: dense factors, local searches, a share of the table, and tuple costs."""
-    atoms, count = float(len(prepared.masses)), len(prepared.weights)
-    medians = 0 if prepared.metric.quadratic else 4e-7 * atoms * count * prepared.dimension
-    return 2e-11 * atoms**3 + atoms**2 * (3e-9 * count + 5e-11 * prepared.dimension) + medians
 
 
 def _start_by_transports(run: Run) -> None:

@@ -12,12 +12,11 @@ from ...oracle._interface import Pricer, Pricing, Request
 from ...oracle._tuples.russian_doll import SECONDS_PER_WORK, SETTLING_WORK, Progress
 from ...oracle._tuples_or_boxes import TupleOrBoxSearchPricer, merged
 from .._couplings.block_descent import SECONDS_PER_PAIR, recouple
-from .._couplings.pair_bound import bound_by_pairs
 from .._proximal.crossover import cross_over
 from .._proximal.loop import ProximalLoop
-from .._run import Run
-from .dispatch import finish_by_simplex
-from .high_dimension import announce
+from .._run import Run, bound_by_pairs
+from .._simplex.loop import finish_by_simplex
+from .forecast import announce
 
 #: A proof is *dear* if it takes a tenth of a second or so, and *long* if it takes seconds.
 _DEAR, _LONG = 0.1 / SECONDS_PER_WORK, 2 / SECONDS_PER_WORK

@@ -15,7 +15,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints, Tuples, distinct_rows
 from ..._prepared.floats import Prepared
 from ..._prepared.north_west import north_west
-from .repair import to_rows
+from .hilbert import to_rows
 from .transport import transport
 
 #: The usual time of the network simplex, for each pair of a source and a target.

@@ -14,7 +14,6 @@ import numpy as np
 from ..._base.arrays import Floats
 from ..._base.limits import atom_pairs
 from ..._prepared.floats import Prepared
-from .._run import Run
 from .block_descent import SECONDS_PER_PAIR
 from .transport import MAX_PAIRS, Transport, pair_transport
 
@@ -57,11 +56,6 @@ def pairwise_potentials(prepared: Prepared, seconds: float = math.inf) -> Floats
             potentials += _nearest_potentials(prepared, i, j, deadline)
         left -= own + _OVERHEAD
     return potentials
-
-
-def bound_by_pairs(run: Run, seconds: float) -> None:
-    """Offer the run the `pairwise_potentials` of so many seconds."""
-    run.offer_potentials(pairwise_potentials(run.prepared, seconds), 0.0)
 
 
 def pair_seconds(prepared: Prepared) -> float:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._backends.cvxpy import TYPICAL_COST, incidence, solve_linear
 from ..._base.arrays import Floats, Ints, Tuples
 from ..._prepared.floats import Prepared
 from ..._prepared.north_west import share_out
@@ -164,3 +165,24 @@ def transports_from(prepared: Prepared, candidate: Measure) -> list[Transport]:
         costs = cost_matrix(prepared.metric, candidate.points, atoms)
         transports.append(transport(candidate.masses, prepared.masses[rows], costs))
     return transports
+
+
+def solve_transport(
+    source_masses: Floats, target_masses: Floats, costs: Floats, solver: str | None, seconds: float
+) -> Transport | None:
+    """Solve a transportation problem on a CVXPY solver, or else by the network simplex method."""
+    if solver is None:
+        return transport(source_masses, target_masses, costs)
+    count = len(source_masses)
+    pairs = np.indices(costs.shape, np.int32).reshape(2, -1).T + np.array([0, count], np.int32)
+    wanted = np.concatenate([source_masses, target_masses]) * count
+    low, unit = costs.min(), (np.ptp(costs) or 1.0) / TYPICAL_COST
+    matrix = incidence(pairs, len(wanted))[:-1]  # the last row follows from the others
+    solved = solve_linear((costs.ravel() - low) / unit, matrix, wanted[:-1], solver, seconds)
+    if solved is None:
+        return None
+    used = np.flatnonzero(solved.values > 1e-13)
+    plan = Plan(*np.divmod(used, costs.shape[1]), solved.values[used] / count)
+    sources = solved.duals[:count] * unit + low
+    targets = (costs - sources[:, None]).min(axis=0)  # feasible, however inaccurate the solver
+    return Transport(plan, float(plan.masses @ costs.ravel()[used]), sources, targets)

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..._base.arrays import Ints, Objects, Tuples
-from ..._prepared.integers import IntegerProblem, Ratios
+from ..._base.rationals import Ratios
+from ..._prepared.integers import IntegerProblem
 from .linear_system import RationalSolver
 
 

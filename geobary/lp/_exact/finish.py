@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._base.arrays import Floats, Objects, Tuples
 from ..._base.limits import OutOfTime
-from ..._prepared.integers import IntegerProblem, Ratios, objects
+from ..._base.rationals import Ratios, objects
+from ..._prepared.integers import IntegerProblem
 from ...oracle._exact.search import violated_tuples
 from ...result import Result
 from .._run import Run

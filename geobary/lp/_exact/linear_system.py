@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 
 from ..._base.arrays import Objects
 from ..._base.limits import check_deadline
-from ..._prepared.integers import Ratios, objects
+from ..._base.rationals import Ratios, objects
 from ...errors import TooLargeError
 
 #: The dense solve holds about 40 bytes for each entry.

@@ -22,8 +22,9 @@ from ..._backends.highs import (
 )
 from ..._base.arrays import Floats, Ints, Objects, Tuples
 from ..._base.limits import check_deadline
+from ..._base.rationals import Ratios
 from ..._base.tuple_set import TupleSet
-from ..._prepared.integers import IntegerProblem, Ratios
+from ..._prepared.integers import IntegerProblem
 from .basis import Basis, Pool, pivot_to_optimum
 from .linear_system import SingularError
 

@@ -7,8 +7,8 @@ from fractions import Fraction
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, Objects, Tuples, distinct_rows
-from ..._base.rationals import to_fraction, to_sympy
-from ..._prepared.integers import IntegerProblem, objects
+from ..._base.rationals import objects, to_fraction, to_sympy
+from ..._prepared.integers import IntegerProblem
 from ..._prepared.north_west import staircase
 from ...measure import exact_masses
 from ...result import Coupling, ExactSolution, Result, Round

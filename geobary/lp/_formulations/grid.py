@@ -13,8 +13,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints, Objects, frozen, product_rows
 from ..._base.limits import check_size
 from ...errors import InputError
-from ...oracle._interface import require_barycenter
-from ...problem import Problem, exact_weights
+from ...problem import Problem, exact_weights, require_barycenter
 from .means import lattice_cells
 from .model import MAX_VARIABLES, check_limit
 from .program import Arcs, Atoms

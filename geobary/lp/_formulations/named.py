@@ -9,8 +9,7 @@ import numpy as np
 from ..._base.arrays import product_rows
 from ..._base.limits import count_text
 from ...errors import InputError, TooLargeError
-from ...oracle._interface import require_barycenter
-from ...problem import Problem, check_problem
+from ...problem import Problem, check_problem, require_barycenter
 from .grid import Lattice, require_equal_weights
 from .means import Floor, Means, quick_floor
 from .model import MAX_VARIABLES, Model

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..._backends.cvxpy import incidence
 from ..._base.arrays import Floats, Ints, Objects, Tuples
 from ..._prepared.floats import Prepared
 from ...measure import exact_points
 from ...problem import Problem, exact_weights, metric_of
 from .._couplings.transport import Plan, glue
-from .._cvxpy import incidence
 
 if TYPE_CHECKING:
     import cvxpy

@@ -5,11 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._backends.cvxpy import DEFAULT_SOLVER, check_solver, gives_vertices
+from ..._backends.cvxpy import (
+    DEFAULT_SOLVER,
+    TYPICAL_COST,
+    check_solver,
+    gives_vertices,
+    solve_linear,
+)
 from ..._base.arrays import EPSILON, Floats, Ints, Tuples
+from ..._prepared.floats import heaviest_rows
 from ...errors import SolverError
 from .._couplings.repair import repair
-from .._cvxpy import TYPICAL_COST, heaviest_rows, solve_linear
 from .._run import Run
 from .program import Prices, Program
 

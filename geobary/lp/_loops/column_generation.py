@@ -12,10 +12,10 @@ from ...oracle._enumeration.search import EnumerationPricer, check_tuple_count
 from ...oracle._interface import Pricer, Request
 from ...problem import Problem
 from ...result import Result
-from .._run import Run
+from .._run import Run, keep_pool, start_run
 from .._simplex.master import new_master
 from .greedy_vertex import greedy_coupling
-from .oracle_choice import checked_result, choose_pricer, keep_pool, method_name, start_run
+from .oracle_choice import checked_result, choose_pricer, method_name
 
 STRATEGIES = ("1-col", "n-col", "all-col")
 

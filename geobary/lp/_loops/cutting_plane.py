@@ -7,17 +7,11 @@ from ...options import Callback
 from ...oracle._mip.pricing_program import ProgramPricer
 from ...problem import Problem
 from ...result import Result
-from .._auto.dispatch import solve_with
+from .._proximal.loop import solve_with
+from .._run import keep_pool, start_run
 from .._simplex.loop import stabilised_cutting_planes
 from .._simplex.master import new_master
-from .oracle_choice import (
-    checked_result,
-    choose_pricer,
-    ensure_bound,
-    keep_pool,
-    method_name,
-    start_run,
-)
+from .oracle_choice import checked_result, choose_pricer, ensure_bound, method_name
 from .own_oracle import OwnPricer
 
 

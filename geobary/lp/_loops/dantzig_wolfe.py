@@ -10,21 +10,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._backends.cvxpy import check_solver
+from ..._backends.cvxpy import TYPICAL_COST, check_solver, solve_linear
 from ..._base.arguments import choose
 from ..._base.arrays import Floats, Tuples, distinct_rows
 from ..._base.limits import check_size
-from ..._prepared.floats import Prepared
+from ..._prepared.floats import Prepared, heaviest_rows
 from ...options import Callback
 from ...oracle._enumeration.blocks import Scan
 from ...oracle._enumeration.search import check_tuple_count
 from ...problem import Problem
 from ...result import Result
-from .._cvxpy import TYPICAL_COST, heaviest_rows, solve_linear, solve_transport
-from .._run import Run
+from .._couplings.transport import solve_transport
+from .._run import Run, start_run
 from .._simplex.on_cvxpy import to_vertex
 from .greedy_vertex import greedy_coupling
-from .oracle_choice import start_run
 
 VARIANTS = ("DW-L", "DW-A")
 

@@ -18,24 +18,17 @@ import numpy as np
 from ..._base.arrays import EPSILON, Floats, Tuples
 from ..._base.limits import check_size
 from ..._base.tuple_set import TupleSet
+from ..._prepared.floats import heaviest_rows
 from ..._prepared.own_cost import OfTuple, prepare
 from ...errors import SolverError
 from ...options import Callback
 from ...oracle._interface import Pricer, Request
 from ...problem import Problem
 from ...result import Result
-from .._cvxpy import heaviest_rows
-from .._run import Run
+from .._run import Run, keep_pool, start_run
 from .._simplex.master import new_master
 from .._simplex.on_highs import Master, MasterSolution
-from .oracle_choice import (
-    checked_result,
-    choose_pricer,
-    ensure_bound,
-    keep_pool,
-    method_name,
-    start_run,
-)
+from .oracle_choice import checked_result, choose_pricer, ensure_bound, method_name
 
 #: The range of a cost of one's own is unknown. If a box was too small, the next is this much wider.
 _GROWTH, _MAX_BOXES = 1e3, 8

@@ -13,9 +13,8 @@ from ...problem import Problem
 from ...result import Result
 from .._couplings.pair_bound import heaviest_pairs, pair_potentials
 from .._couplings.repair import repair
-from .._cvxpy import solve_transport
-from .._run import Run
-from .oracle_choice import start_run
+from .._couplings.transport import solve_transport
+from .._run import Run, start_run
 
 #: The bound may transport between this many pairs of atoms. Each problem counts as some more.
 _BOUND_BUDGET, _OVERHEAD = 1_000_000, 2_000

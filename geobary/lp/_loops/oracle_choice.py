@@ -5,17 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._backends.cvxpy import check_solver
-from ..._base.arrays import Tuples
 from ..._prepared.floats import Prepared
 from ...errors import InputError
-from ...options import Options
+from ...oracle._default import default_pricer, prefers_tuple_search
 from ...oracle._enumeration.search import EnumerationOracle, EnumerationPricer, check_tuple_count
 from ...oracle._interface import Oracle, Pricer, Request, pricer_of
 from ...problem import Problem
 from ...result import Result
-from .._auto.dispatch import default_pricer
-from .._auto.high_dimension import prefers_tuple_search
 from .._run import Run
 from .own_oracle import OwnPricer
 
@@ -64,13 +60,6 @@ def _same_geometry(first: Problem, second: Problem) -> bool:
     )
 
 
-def start_run(prepared: Prepared, arguments: dict[str, Any], method: str) -> Run:
-    """Start a run with those of a public function's `arguments` that are options."""
-    options = Options.among(arguments)
-    check_solver(options.solver)
-    return Run(prepared, options, method)
-
-
 def method_name(loop: str, oracle: Any, pricer: Pricer) -> str:
     """Name the loop and the oracle, as in "ellipsoid with BoxSearchOracle"."""
     if oracle is not None:
@@ -88,12 +77,6 @@ def ensure_bound(run: Run, pricer: Pricer) -> None:
         pricing = pricer.price(query, Request())
         run.offer_potentials(query, pricing.bound)
         run.end_round(query, pricing.tuples)
-
-
-def keep_pool(run: Run, tuples: Tuples) -> None:
-    """Leave a master's nearly tight tuples to the exact finish."""
-    if run.options.exact:
-        run.pool = tuples[run.prepared.reduced_costs(tuples, run.potentials) <= 1e-6 * run.upper]
 
 
 def checked_result(run: Run, pricer: Pricer) -> Result:

@@ -12,8 +12,9 @@ from ..._base.arrays import Floats, Tuples
 from ...errors import TooLargeError
 from ...oracle._interface import Pricer, Pricing, Request
 from .._cholesky.pool import Pool, minima, spread, sums, unseen
-from .._couplings.repair import sorted_rows
+from .._couplings.hilbert import sorted_rows
 from .._run import Run
+from .._simplex.loop import finish_by_simplex
 from .crossover import cross_over
 from .gaussian_start import gaussian_start
 from .interior_point import Iterate
@@ -218,3 +219,13 @@ class ProximalLoop:
             merged(old_slacks, slacks),
             point.potentials - lifts,
         )
+
+
+def solve_with(run: Run, pricer: Pricer) -> None:
+    """Run cutting planes on the proximal master and, if that stalls, on the simplex master."""
+    from ..._base.threads import single_threaded_blas
+
+    with single_threaded_blas():
+        if not run.finished:
+            ProximalLoop(run, pricer).solve()
+        finish_by_simplex(run, pricer)

@@ -2,8 +2,9 @@
 
 import math
 
+from ...errors import SolverError
 from ...oracle._interface import Pricer, Request
-from .._couplings.repair import monotone_coupling
+from .._couplings.hilbert import monotone_coupling
 from .._run import Run
 from .on_highs import Master
 
@@ -37,4 +38,18 @@ def stabilised_cutting_planes(run: Run, pricer: Pricer, master: Master) -> None:
             if master.add(pricing.tuples[reduced < 0]):
                 break
         else:
+            run.stop()
+
+
+def finish_by_simplex(run: Run, pricer: Pricer) -> None:
+    """Go on from `run.pool` on the simplex master, unless the run is over."""
+    if not run.solved and not run.halted:
+        run.method += ", finished by simplex"
+        from .master import new_master
+
+        master = new_master(run)
+        master.add(run.pool)
+        try:
+            stabilised_cutting_planes(run, pricer, master)
+        except SolverError:  # the master is feasible and bounded, so only rounding can fail it
             run.stop()

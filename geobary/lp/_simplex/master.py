@@ -5,10 +5,10 @@ import time
 
 import numpy as np
 
+from ..._backends.cvxpy import TYPICAL_COST
 from ..._base.arrays import Floats, Tuples
 from ..._prepared.floats import Prepared
 from .._couplings.repair import repair
-from .._cvxpy import TYPICAL_COST
 from .._run import Run
 from .on_cvxpy import CvxpyMaster
 from .on_highs import MasterSolution, SimplexMaster

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from ..._backends.cvxpy import check_solver, gives_vertices
+from ..._backends.cvxpy import TYPICAL_COST, check_solver, gives_vertices, incidence, solve_linear
 from ..._base.arrays import Floats, Tuples
 from ..._base.tuple_set import TupleSet
-from ..._prepared.floats import Prepared
+from ..._prepared.floats import Prepared, heaviest_rows
 from .._couplings.repair import repair
-from .._cvxpy import TYPICAL_COST, heaviest_rows, incidence, solve_linear
 from .on_highs import MasterSolution, SimplexMaster
 
 

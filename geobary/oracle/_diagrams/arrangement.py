@@ -14,8 +14,8 @@ from ...geometry._cdd import require_cdd
 from ...geometry._limits import Budget
 from ...geometry._rational import bisector, dot, exact_adjacency, power_rows
 from ...measure import exact_points
-from ...problem import Problem, exact_weights
-from .._interface import Separation, read_potentials, require_barycenter
+from ...problem import Problem, exact_weights, require_barycenter
+from .._interface import Separation, read_potentials
 from .cells import CellOracle, CellPricer, Layer
 
 #: An exact diagram cannot be stopped at a deadline, so it must be quick.

@@ -6,8 +6,7 @@ from ..._base.arrays import Ints
 from ...geometry._hull import adjacency, power_cells
 from ...geometry._limits import MAX_CELLS, Budget
 from ...geometry._polyhedra import Polyhedra, intersect_all
-from ...problem import Problem
-from .._interface import require_barycenter
+from ...problem import Problem, require_barycenter
 from .cells import CellOracle, CellPricer, Layer
 
 

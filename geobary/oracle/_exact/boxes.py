@@ -14,7 +14,9 @@ import numpy as np
 
 from ..._base.arrays import Tuples
 from ..._base.limits import check_deadline
-from ..._prepared.integers import Arithmetic, IntegerProblem, Ratios, in_floats, in_integers
+from ..._base.rationals import Ratios
+from ..._prepared.integers import IntegerProblem
+from .arithmetic import Arithmetic, in_floats, in_integers
 from .regions import Boxes, Grid, Means, Region, joined, kink_normals
 
 #: A batch holds about this many values: one for each candidate at each corner of its box.

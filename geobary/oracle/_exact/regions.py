@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.arrays import Ints
-from ..._prepared.integers import Arithmetic, IntegerProblem
+from ..._prepared.integers import IntegerProblem
+from .arithmetic import Arithmetic
 
 
 class Boxes(NamedTuple):

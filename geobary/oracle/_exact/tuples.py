@@ -10,7 +10,9 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints, Tuples
 from ..._base.limits import check_deadline
-from ..._prepared.integers import IntegerProblem, Ratios, in_floats
+from ..._base.rationals import Ratios
+from ..._prepared.integers import IntegerProblem
+from .arithmetic import in_floats
 
 #: A batch of partial tuples holds about this many floats.
 _BATCH = 200_000

@@ -12,14 +12,16 @@ from ..._backends.cvxpy import check_solver
 from ..._base.arguments import choose
 from ..._base.arrays import Floats, Ints, Tuples
 from ..._prepared.floats import Prepared
-from ...problem import Problem
-from .._interface import Oracle, Pricer, Pricing, Request, require_barycenter
-from .._relaxation import CvxpyRelaxation, HighsRelaxation, Relaxed
+from ...problem import Problem, require_barycenter
+from .._interface import Oracle, Pricer, Pricing, Request
 from .pricing_program import (
     INTEGER_TOLERANCE,
     MAX_VARIABLES,
+    CvxpyRelaxation,
+    HighsRelaxation,
     Objective,
     ProgramPricer,
+    Relaxed,
     check_program_size,
 )
 

@@ -13,8 +13,8 @@ from ..._base.arguments import choose
 from ..._base.arrays import Floats
 from ..._prepared.floats import Prepared
 from ...errors import SolverError
-from ...problem import Problem
-from .._interface import Oracle, Pricer, Pricing, Request, read_potentials, require_barycenter
+from ...problem import Problem, require_barycenter
+from .._interface import Oracle, Pricer, Pricing, Request, read_potentials
 from .branch_and_bound import BranchAndBoundPricer
 from .pricing_program import MAX_VARIABLES, CvxpyProgram, ProgramPricer, check_program_size
 

@@ -9,14 +9,13 @@ import geobary as gb
 from geobary._prepared.floats import Prepared
 from geobary.lp._auto import high_dimension as _high_dimension
 from geobary.lp._auto import proof_rationing as _supervisor
-from geobary.lp._auto.high_dimension import prefers_tuple_search
 from geobary.lp._couplings import block_descent as _recoupling
 from geobary.lp._couplings import pair_bound as _pair_bound
 from geobary.lp._couplings.block_descent import random_coupling, recouple
-from geobary.lp._couplings.pair_bound import bound_by_pairs
-from geobary.lp._run import Run
+from geobary.lp._run import Run, bound_by_pairs
 from geobary.options import Options
 from geobary.oracle import _tuples_or_boxes as _either_search
+from geobary.oracle._default import prefers_tuple_search
 from geobary.oracle._tuples import russian_doll as _tuple_proof
 from tests import reference
 from tests.reference import AWKWARD, METRICS, random_problem

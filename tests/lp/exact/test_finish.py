@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import geobary as gb
 from geobary._prepared.floats import Prepared
 from geobary.lp._exact.basis import Basis
-from geobary.lp._exact.finish import finish as _exact
-from geobary.lp._exact.finish import master as _exact_master
+from geobary.lp._exact import finish as _exact
+from geobary.lp._exact import master as _exact_master
 from geobary.lp._run import Run
 from geobary.options import Options
 from tests.exact_reference import RATIONAL_METRICS, TRAPS, check_exact, fractions, trap_problem

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 import geobary as gb
 from geobary._base.limits import OutOfTime
-from geobary._prepared.integers import IntegerProblem, Ratios
+from geobary._base.rationals import Ratios
+from geobary._prepared.integers import IntegerProblem
 from geobary.oracle._exact.boxes import search_boxes
-from geobary.oracle._exact.search import violated_tuples
+from geobary.oracle._exact.search import search_line, violated_tuples
 from geobary.oracle._exact.tuples import search_tuples
-from geobary.oracle._exact_line import search_line
 from tests.exact_reference import RATIONAL_METRICS, TRAPS, trap_problem, tuple_costs
 from tests.reference import all_tuples
 

@@ -14,8 +14,7 @@ from geobary.oracle import BranchAndBoundOracle, MipOracle
 from geobary.oracle._interface import Request, pricer_of
 from geobary.oracle._mip.branch_and_bound import RULES
 from geobary.oracle._mip.on_solver import on_solver as _mip
-from geobary.oracle._mip.pricing_program import CvxpyProgram, Program
-from geobary.oracle._relaxation import Relaxed
+from geobary.oracle._mip.pricing_program import CvxpyProgram, Program, Relaxed
 from tests.oracle.potentials import check_least, random_potentials
 from tests.reference import AWKWARD, awkward_problem, check_optimal, random_problem, reduced_costs
 
