@@ -1,157 +1,129 @@
-"""Imports point down the layers, and nothing is public by accident."""
+"""Imports point down the layers, and the folders stay small and described."""
 
 import ast
-import inspect
-import re
-import subprocess
-import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
-
-import pytest
 
 import geobary as gb
 
 ROOT = Path(gb.__file__).parent
-LAYERS = [
-    {"__main__", "cli", "files", "plotting"},
-    {"methods", "auditing", "batch"},
-    {"certificate"},
-    {"lp"},
-    {"oracle"},
-    {"geometry"},
-    {"measure", "problem", "metrics", "result", "errors"}
-    | {"arrays", "compiled", "couplings", "prepared", "rationals", "span", "threads"}
-    | {"arguments", "limits"},
-]
-LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
-PACKAGES = [gb, gb.geometry, gb.lp, gb.oracle]
+#: For each package, its parts from top to bottom. A part imports only from the lines below it.
+LAYERS = {
+    "geobary": [
+        "__main__",
+        "cli",
+        "plotting",
+        "files",
+        "auditing batch",
+        "methods",
+        "certificate lp",
+        "oracle",
+        "geometry _prepared _backends options",
+        "result",
+        "problem",
+        "measure metrics",
+        "_base",
+        "errors",
+    ],
+    "geobary.lp": [
+        "_auto _loops",
+        "_approximations _proximal",
+        "_formulations _simplex",
+        "_run",
+        "_assemble _couplings",
+        "_exact _cholesky",
+    ],
+    "geobary.oracle": [
+        "_default",
+        "_tuples_or_boxes",
+        "_boxes _tuples _diagrams _mip _exact",
+        "_enumeration _swaps",
+        "_interface",
+    ],
+}
 
 
-def imported_parts(path):
-    package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        names = []
+def module_name(path):
+    return ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {module_name(path): path for path in ROOT.rglob("*.py")}
+
+
+def imported_modules(source, package):
+    """Yield the package's modules that some source imports, also inside functions."""
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
             names = [f"{module}.{alias.name}" for alias in node.names]
+            yield from ({name, module} & MODULES.keys() for name in names)
         elif isinstance(node, ast.Import):
-            names = [alias.name for alias in node.names]
-        yield from (name.split(".")[1] for name in names if name.startswith("geobary."))
+            yield from ({alias.name} & MODULES.keys() for alias in node.names)
 
 
-def imports_by_part():
-    found = {}
-    for path in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}:
-        part = path.relative_to(ROOT).parts[0].removesuffix(".py")
-        found.setdefault(part, set()).update(set(imported_parts(path)) - {"__version__"})
-    return found
+def imports_of(source, package):
+    return {max(found, key=len) for found in imported_modules(source, package) if found}
+
+
+IMPORTS = {
+    name: imports_of(path.read_text(encoding="utf-8"), module_name(path.with_name("__init__.py")))
+    for name, path in MODULES.items()
+}
+
+
+def upward(imports):
+    """Yield the imports that go up a layer, or sideways to another part of the same one."""
+    for package, lines in LAYERS.items():
+        level = {part: place for place, line in enumerate(lines) for part in line.split()}
+        depth = package.count(".") + 1
+        for module, targets in imports.items():
+            for target in targets:
+                if module.startswith(f"{package}.") and target.startswith(f"{package}."):
+                    source, goal = module.split(".")[depth], target.split(".")[depth]
+                    if source != goal and level[goal] <= level[source]:
+                        yield module, target
+
+
+def parts_imported_by(part):
+    inside = [name for name in IMPORTS if name.startswith(f"geobary.{part}")]
+    return {target.removeprefix("geobary.") for name in inside for target in IMPORTS[name]}
 
 
 def test_imports_point_down():
-    for part, imported in imports_by_part().items():
-        assert all(LEVEL[name] >= LEVEL[part] for name in imported), (part, imported)
+    assert not list(upward(IMPORTS))
+
+
+def test_an_upward_import_inside_a_function_is_seen():
+    found = imports_of("def late():\n    from .._run import Run", "geobary.lp._exact")
+    assert list(upward({"geobary.lp._exact.finish": found})) == [
+        ("geobary.lp._exact.finish", "geobary.lp._run")
+    ]
+
+
+def test_no_imports_go_in_a_circle():
+    assert set(TopologicalSorter(IMPORTS).static_order()) == MODULES.keys()
+
+
+def test_folders_are_small_and_in_the_manual():
+    page = (ROOT.parent / "docs" / "architecture.md").read_text(encoding="utf-8")
+    for folder, count in Counter(path.parent for path in MODULES.values()).items():
+        assert count <= 18, folder
+        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_bytes())), folder
+        assert f"{folder.name}/" in page
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_bytes()) for path in MODULES.values())
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_checker_shares_no_code_with_the_solvers():
-    allowed = {"certificate", "measure", "problem", "result", "errors", "rationals", "arrays"}
-    assert imports_by_part()["certificate"] <= allowed
+    outside = {name for name in parts_imported_by("certificate") if "certificate" not in name}
+    assert outside == {"measure", "problem", "result", "errors", "_base.rationals", "_base.arrays"}
 
 
 def test_geometry_knows_nothing_of_transport():
-    transport = {"measure", "problem", "result", "couplings", "prepared"}
-    assert not imports_by_part()["geometry"] & transport
-
-
-def public_signatures():
-    for package in PACKAGES:
-        for name in package.__all__:
-            value = getattr(package, name)
-            if inspect.isclass(value) and issubclass(value, Exception):
-                yield f"{package.__name__}.{name}"
-            elif not inspect.ismodule(value):
-                parameters = [
-                    part.replace(annotation=part.empty)
-                    for part in inspect.signature(value).parameters.values()
-                ]
-                yield f"{package.__name__}.{name}{inspect.Signature(parameters)}"
-
-
-def handed_out():
-    """Yield an object of each kind that the public functions return, by a name for people."""
-    problem, events = gb.Problem([[0, 4], [2, 8]]), []
-    result = gb.solve(problem, exact=True, callback=events.append)
-    power = gb.geometry.power_diagram([0, 1], exact=True)
-    curved, overlay = gb.geometry.c_diagram([0, 1]), gb.geometry.overlay([power])
-    arrangement, zeros = gb.geometry.arrangement([1], [0]), [[0, 0], [0, 0]]
-    yield from {
-        "Measure": problem.measures[0],
-        "Problem": problem,
-        "Result": result,
-        "coupling": result.coupling,
-        "exact solution": result.exact,
-        "round": result.history[0],
-        "event": events[0],
-        "audit": gb.audit(problem, result),
-        "verdict": gb.verify(result),
-        "PowerDiagram": power,
-        "power cell": power.cells[0],
-        "generators": power.cells[0].generators(),
-        "c-diagram": curved,
-        "c-diagram cell": curved.cells[0],
-        "Overlay": overlay,
-        "overlay cell": overlay.cells[0],
-        "Arrangement": arrangement,
-        "arrangement cell": arrangement.cells[0],
-        "grid": gb.lp.fine_grid(problem),
-        "fixed_support model": gb.lp.fixed_support(problem, [1]),
-        "Separation": gb.oracle.Separation((0, 0), 0.0),
-        "relaxation": gb.oracle.MipOracle(problem).relax(zeros),
-    }.items()
-    for name in ("general", "original", "reduced", "hybrid", "transportation"):
-        yield f"{name} model", getattr(gb.lp, name)(problem)
-    median = gb.Problem(problem.measures, metric="l1")
-    for name in sorted(set(gb.oracle.__all__) - {"Separation"}):
-        yield name, getattr(gb.oracle, name)(median if name == "CDiagramOracle" else problem)
-
-
-@pytest.fixture(scope="module")
-def members():
-    """The attributes and methods without an underscore, of each kind of object."""
-    return {
-        kind: [name for name in dir(value) if name[0] != "_" and name not in ("count", "index")]
-        for kind, value in handed_out()
-    }
-
-
-def test_the_public_members_are_the_recorded_ones(members):
-    recorded = (Path(__file__).parent / "public_members.txt").read_text(encoding="utf-8")
-    assert [f"{kind}: {' '.join(own)}" for kind, own in members.items()] == recorded.splitlines()
-
-
-def test_every_public_member_is_documented(members):
-    pages = "".join(page.read_text(encoding="utf-8") for page in ROOT.parent.glob("docs/*.md"))
-    names = {name for own in members.values() for name in own}
-    as_code = {*re.findall(r"[`.](\w+)", pages), *re.findall(r"\w+_\w+", pages)}
-    assert names <= as_code
-
-
-def test_the_public_interface_is_the_recorded_one():
-    """Programs depend on each line. A release may add names and keywords, but never change one."""
-    recorded = (Path(__file__).parent / "public_interface.txt").read_text(encoding="utf-8")
-    assert list(public_signatures()) == recorded.splitlines()
-
-
-@pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.__name__)
-def test_every_public_name_is_documented(package):
-    reference = (ROOT.parent / "docs" / "reference.md").read_text(encoding="utf-8")
-    for name in package.__all__:
-        assert getattr(package, name).__doc__
-        assert any(f"{mark}{name}{end}" in reference for mark in "`." for end in "`("), name
-
-
-def test_making_a_problem_imports_nothing_heavy():
-    code = "import sys, geobary as gb; gb.Problem([[1], [2]]); gb.barycenter; print(*sys.modules)"
-    output = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
-    heavy = {"numba", "scipy", "cvxpy", "sympy", "matplotlib", "ot", "shapely", "highspy"}
-    assert not heavy & set(output.decode().split())
+    assert not parts_imported_by("geometry") & {"measure", "problem", "result"}

@@ -9,18 +9,17 @@ from functools import cache
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from .._base.arrays import Floats, Tuples
 from ..errors import InputError, SolverError
 
-#: Solvers' tolerances are absolute, so they see a typical cost as this number.
-TYPICAL_COST = 100.0
-
 if TYPE_CHECKING:
     import cvxpy
+    from scipy.sparse import csc_array
 
 DEFAULT_SOLVER = "HIGHS"
+#: Solvers' tolerances are absolute, so they see a typical cost as this number.
+TYPICAL_COST = 100.0
 
 #: "optimal": to the solver's tolerances. "inaccurate": there are values, but they prove nothing.
 #: "limit": time ran out, and the values must not be read.
@@ -183,7 +182,9 @@ def solve_linear(
     return LinearSolution(np.maximum(np.asarray(values.value), 0), equality_duals(rows), outcome)
 
 
-def incidence(tuples: Tuples, rows: int) -> csc_array:
+def incidence(tuples: Tuples, rows: int) -> "csc_array":
     """Return the 0/1 matrix with one column per tuple."""
+    from scipy.sparse import csc_array
+
     starts = np.arange(len(tuples) + 1) * tuples.shape[1]
     return csc_array((np.ones(tuples.size), tuples.ravel(), starts), shape=(rows, len(tuples)))

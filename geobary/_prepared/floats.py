@@ -191,7 +191,7 @@ class Prepared:
             error = max(error, *map(abs, sums))
         return error
 
-    def own_potentials(self, potentials: Sequence[Floats]) -> Floats:
+    def prepared_potentials(self, potentials: Sequence[Floats]) -> Floats:
         """Return the user's potentials in prepared units. Repeated atoms give their largest."""
         values = np.full(len(self.masses), -np.inf)
         for rows, given in zip(self.rows, potentials, strict=True):

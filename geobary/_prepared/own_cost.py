@@ -66,7 +66,7 @@ class OwnCost(Prepared):
     def user_potentials(self, potentials: Floats) -> tuple[Floats, ...]:
         return tuple(potentials[rows].copy() for rows in self.slices)
 
-    def own_potentials(self, potentials: Sequence[Floats]) -> Floats:
+    def prepared_potentials(self, potentials: Sequence[Floats]) -> Floats:
         return np.concatenate(potentials)
 
     def user_coupling(self, tuples: Tuples, masses: Floats) -> tuple[Ints, Floats, Ints]:

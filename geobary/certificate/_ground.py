@@ -93,7 +93,7 @@ class Taxicab(Ground):
         return (gaps * np.minimum(left, weights.sum() - left)).sum(axis=(0, 2))
 
 
-class Chebyshev(Ground):
+class ChebyshevGround(Ground):
     """‖v‖∞. Cubes of radii r_i share a point if and only if each two of them meet.
 
     So a tuple costs min Σ λ_i r_i subject to r_i + r_j ≥ ‖x_i − x_j‖. By duality that is half of
@@ -139,7 +139,7 @@ class Chebyshev(Ground):
         return self.cost(atoms[..., :, None] - atoms[..., None, :])
 
 
-class Euclidean(Ground):
+class EuclideanGround(Ground):
     """‖v‖₂. A tuple's centre is irrational, so floats suggest one and ints bound its cost."""
 
     rational = False
@@ -188,4 +188,9 @@ def _dual_value(slopes: np.ndarray, atoms: np.ndarray) -> np.ndarray:
     return (slopes * atoms).sum(axis=(0, 2)) - (rest * atoms).sum(axis=0).max(axis=-1)
 
 
-GROUNDS = {"sqeuclidean": Squared(), "l1": Taxicab(), "l2": Euclidean(), "linf": Chebyshev()}
+GROUNDS = {
+    "sqeuclidean": Squared(),
+    "l1": Taxicab(),
+    "l2": EuclideanGround(),
+    "linf": ChebyshevGround(),
+}

@@ -12,7 +12,7 @@ from .._base.arrays import Ints, Objects
 from ..errors import TooLargeError
 from ..measure import exact_points
 from ..problem import Problem, exact_weights
-from ._ground import GROUNDS, Chebyshev, Euclidean, Ground, Squared, Taxicab
+from ._ground import GROUNDS, ChebyshevGround, EuclideanGround, Ground, Squared, Taxicab
 
 #: The bits that numbers may take in all, once they are on a common denominator.
 _MAX_BITS = 2**33
@@ -151,16 +151,18 @@ def _simplified(ground: Ground, points: Objects) -> tuple[Ground, Objects, int]:
     """Return an easier cost and coordinates for it, and the factor by which costs have grown."""
     varying = np.flatnonzero(np.ptp(points, axis=1))
     points, stretch = points[varying if len(varying) else [0]], 1
-    if isinstance(ground, Euclidean) and len(points) > 1:
+    if isinstance(ground, EuclideanGround) and len(points) > 1:
         points = _along_line(ground, points)
-    if isinstance(ground, Chebyshev) and len(points) == 2:  # 2 max(|x|, |y|) = |x + y| + |x − y|
+    if (
+        isinstance(ground, ChebyshevGround) and len(points) == 2
+    ):  # 2 max(|x|, |y|) = |x + y| + |x − y|
         ground, points, stretch = Taxicab(), np.array([[1, 1], [1, -1]], object) @ points, 2
     if ground.degree == len(points) == 1:
         ground = Taxicab()
     return ground, points - points.min(axis=1, keepdims=True), stretch
 
 
-def _along_line(ground: Euclidean, points: Objects) -> Objects:
+def _along_line(ground: EuclideanGround, points: Objects) -> Objects:
     """Project points that all but lie on a line. No distance grows, except by rounding down."""
     local = points - points[:, :1]
     direction = local[:, [ground.cost(local).argmax()]]

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._backends.cvxpy import check_solver
 from .._base.arrays import Floats, Tuples
+from .._base.limits import OutOfTime
 from .._prepared.floats import Prepared
 from ..errors import InputError, warn
 from ..options import Event, Options
@@ -209,12 +210,14 @@ class Run:
         if self.options.exact and self.stopped == _UNSETTLED:
             self.stopped = None  # what floats could not settle is the exact finish's job
         if self.options.exact and not self.halted:
-            from ._exact.finish import exact_finish
+            from ._exact.finish import Hints, exact_finish
 
+            hints = Hints(self.prepared, self.potentials, self.tuples, self.pool)
             with self:
-                exact = exact_finish(self, result)
-                if exact is not None:
-                    return exact
+                try:
+                    return exact_finish(hints, result, self.began, self.deadline)
+                except OutOfTime:
+                    self.stop_at_time_limit()
         proven = (
             self.upper - self.lower <= self.allowance(self.upper)
             and not self._bounds_cross()

@@ -87,14 +87,16 @@ class Oracle(ABC):
         """Return the algorithm, set up for some preparation of `self.problem`."""
 
     @cached_property
-    def _own_pricer(self) -> Pricer:
+    def _standalone_pricer(self) -> Pricer:
         return self._pricer(Prepared(self.problem, keep_massless=True))
 
     def separate(self, potentials: Sequence[Any]) -> Separation:
         """Return a tuple of least reduced cost, given one array of potentials per measure."""
         given = [part.floats for part in read_potentials(self.problem, potentials)]
-        prepared = self._own_pricer.prepared
-        rows = self._own_pricer.price(prepared.own_potentials(given), Request()).tuples[0]
+        prepared = self._standalone_pricer.prepared
+        rows = self._standalone_pricer.price(prepared.prepared_potentials(given), Request()).tuples[
+            0
+        ]
         chosen = np.full(len(given), -1)
         chosen[prepared.active] = rows
         # Among repeated atoms, and in a measure of zero weight, the largest potential wins.

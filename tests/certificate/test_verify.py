@@ -1,16 +1,13 @@
-import ast
 import itertools
 import math
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pytest
 from sympy import Rational
 
 import geobary as gb
-from geobary import certificate
 from geobary.result import Coupling
 from tests import reference
 
@@ -308,16 +305,6 @@ def test_bad_arguments():
         gb.verify("result.json")
     with pytest.raises(gb.InputError, match="time_limit"):
         gb.verify(solved(), time_limit=math.nan)
-
-
-def test_the_checker_imports_only_the_vocabulary():
-    outside = {
-        node.module
-        for path in Path(certificate.__file__).parent.glob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.level > 1
-    }
-    assert outside == {"arrays", "errors", "measure", "problem", "rationals", "result"}
 
 
 def test_rounding_in_the_masses_of_equal_measures_does_not_loosen_the_bracket():

@@ -103,7 +103,7 @@ class SupportRun(Run):
         self.offer_potentials(self._own(potentials), 0.0)
 
     def _own(self, potentials: Floats) -> Floats:
-        return self.prepared.own_potentials([potentials[rows] for rows in self.prepared.rows])
+        return self.prepared.prepared_potentials([potentials[rows] for rows in self.prepared.rows])
 
     def raise_bound(self) -> None:
         """Bound the optimum over all supports, as well as is cheap."""

@@ -81,7 +81,7 @@ def recover_non_mass_split(
     rows = [prepared.rows[i][coupling.tuples[:, i]] for i in prepared.active]
     tuples = np.column_stack(rows).astype(np.int32)
     run.keep(Placement(tuples, coupling.masses, result.points, coupling.point_indices))
-    run.offer_potentials(prepared.own_potentials(result.potentials), 0.0)
+    run.offer_potentials(prepared.prepared_potentials(result.potentials), 0.0)
     with run:
         _spread(run)
         run.end_round()

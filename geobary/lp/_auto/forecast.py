@@ -23,7 +23,7 @@ def announce(run: Run, seconds: float) -> bool:
     return True
 
 
-def _round_seconds(prepared: Prepared) -> float:
+def round_seconds(prepared: Prepared) -> float:
     """Estimate a round: dense factors, local searches, a share of the table, and tuple costs."""
     atoms, count = float(len(prepared.masses)), len(prepared.weights)
     medians = 0 if prepared.metric.quadratic else 4e-7 * atoms * count * prepared.dimension

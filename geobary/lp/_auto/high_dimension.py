@@ -11,7 +11,7 @@ from ...oracle._tuples.size_limit import MAX_TABLE_ATOMS, check_table
 from .._couplings.block_descent import random_coupling, recouple
 from .._couplings.pair_bound import pair_seconds
 from .._run import Run, bound_by_pairs
-from .forecast import _round_seconds, announce
+from .forecast import announce, round_seconds
 
 #: If the master takes this many seconds, transports save it more than it takes to import them.
 _SLOW_MASTER = 0.8
@@ -27,7 +27,7 @@ def solve_by_tuple_search(run: Run) -> None:
         return
     if math.isinf(run.remaining):
         check_table(prepared)
-    seconds, fits = _round_seconds(prepared), len(prepared.masses) <= MAX_TABLE_ATOMS
+    seconds, fits = round_seconds(prepared), len(prepared.masses) <= MAX_TABLE_ATOMS
     announced = announce(run, _ALL_ROUNDS * seconds + pair_seconds(prepared))
     started = _ALL_ROUNDS * seconds > _SLOW_MASTER or not run.remaining
     if started:

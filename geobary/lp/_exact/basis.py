@@ -14,7 +14,7 @@ from .linear_system import RationalSolver
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class ExactPool:
     """The LP: minimise the cost over couplings on `tuples`.
 
     `anchors` are potentials near the optimum. A basis keeps those that it leaves undetermined.
@@ -35,7 +35,7 @@ class Basis:
     potentials. At least k − 1 rows are loose, since all measures have the same total.
     """
 
-    pool: Pool = field(repr=False)
+    pool: ExactPool = field(repr=False)
     columns: Ints
     rows: Ints
 
@@ -110,7 +110,7 @@ class Basis:
         """Whether the basis is optimal over the pool."""
         return not self.primal_error and not self.dual_error
 
-    def within(self, pool: Pool) -> "Basis":
+    def within(self, pool: ExactPool) -> "Basis":
         """Return the same basis in a pool that begins with this one's tuples."""
         basis = Basis(pool, self.columns, self.rows)
         vars(basis).update(_solver=self._solver, _primal=self._primal, potentials=self.potentials)
@@ -128,7 +128,7 @@ def pivot_to_optimum(basis: Basis) -> Basis:
     scale = basis.potentials.denominator
     raised = scale * pool.costs - np.minimum(basis.reduced_costs, 0)
     anchors = Ratios(basis.potentials.numerators, 1)
-    easier = Pool(pool.problem, pool.tuples, raised, anchors, pool.deadline)
+    easier = ExactPool(pool.problem, pool.tuples, raised, anchors, pool.deadline)
     basis = Basis(easier, basis.columns, basis.rows)
     while basis.primal_error:
         basis = _dual_pivot(basis)

@@ -4,17 +4,17 @@ import itertools
 import math
 import time
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.arrays import Floats, Objects, Tuples
-from ..._base.limits import OutOfTime
 from ..._base.rationals import Ratios, objects
+from ..._prepared.floats import Prepared
 from ..._prepared.integers import IntegerProblem
 from ...oracle._exact.search import violated_tuples
 from ...result import Result
-from .._run import Run
-from .basis import Basis, Pool
+from .basis import Basis, ExactPool
 from .master import ExactMaster
 from .result import exact_staircase, with_exact
 
@@ -26,17 +26,22 @@ _SLOWING = 6
 _SMALL = 40
 
 
-def exact_finish(run: Run, result: Result) -> Result | None:
-    """Return the exact optimum, or None if time runs out. The run's floats are only hints."""
-    try:
-        basis = _optimal_basis(run, _first_master(run))
-    except OutOfTime:
-        run.stop_at_time_limit()
-        return None
-    return with_exact(result, basis, time.monotonic() - run.began)
+class Hints(NamedTuple):
+    """What floats found: the best potentials, the best coupling's tuples, and others near them."""
+
+    prepared: Prepared
+    potentials: Floats
+    tuples: Tuples
+    pool: Tuples
 
 
-def _optimal_basis(run: Run, master: ExactMaster) -> Basis:
+def exact_finish(hints: Hints, result: Result, began: float, deadline: float) -> Result:
+    """Return the exact optimum, or raise `OutOfTime`. Both times are `time.monotonic()`."""
+    basis = _optimal_basis(hints, _first_master(hints, deadline))
+    return with_exact(result, basis, time.monotonic() - began)
+
+
+def _optimal_basis(hints: Hints, master: ExactMaster) -> Basis:
     """Each round adds a new tuple to the pool, so the rounds end."""
     oracle = _Smoothed(master.basis.pool)
     for turn in itertools.count():
@@ -51,7 +56,7 @@ def _optimal_basis(run: Run, master: ExactMaster) -> Basis:
             master.add(violated)
         # The float vertex is often enough, and a pool full of ties would slow the first solve.
         if turn == 0:
-            master.add(_own_tuples(run, basis.pool.problem, _best_of_pool(run)))
+            master.add(_integer_tuples(hints, basis.pool.problem, _best_of_pool(hints)))
         if turn == 1:
             master.add(_nearly_tight(master.basis))
     return basis
@@ -72,7 +77,7 @@ class _Smoothed:
     Its values are estimates. They steer the search, and take no part in the proof.
     """
 
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, pool: ExactPool) -> None:
         self._problem, self._deadline = pool.problem, pool.deadline
         self._centre = pool.anchors
         self._value: Fraction | float | None = None
@@ -99,35 +104,35 @@ class _Smoothed:
         return self.at(Ratios((old * (new_scale * _SLOWING) + steps) * grain // scale, grain))
 
 
-def _first_master(run: Run) -> ExactMaster:
-    problem = IntegerProblem(run.prepared.problem)
-    master = ExactMaster(problem, _anchors(run, problem), run.deadline)
+def _first_master(hints: Hints, deadline: float) -> ExactMaster:
+    problem = IntegerProblem(hints.prepared.problem)
+    master = ExactMaster(problem, _anchors(hints, problem), deadline)
 
     # The staircase keeps the pool feasible. On a line it is the optimal basis.
     steps, _ = exact_staircase([problem.masses.numerators[rows] for rows in problem.slices])
     master.add(steps + problem.offsets[:-1])
-    if run.prepared.dimension == 1:
+    if hints.prepared.dimension == 1:
         rows = np.delete(np.arange(len(problem.points)), problem.offsets[1:-1])
         master.start_from(np.arange(len(steps)), rows)
-    master.add(_own_tuples(run, problem, run.tuples))
+    master.add(_integer_tuples(hints, problem, hints.tuples))
     return master
 
 
-def _best_of_pool(run: Run) -> Tuples:
-    order = np.argsort(run.prepared.reduced_costs(run.pool, run.potentials))
-    return run.pool[order[: 5 * len(run.potentials)]]
+def _best_of_pool(hints: Hints) -> Tuples:
+    order = np.argsort(hints.prepared.reduced_costs(hints.pool, hints.potentials))
+    return hints.pool[order[: 5 * len(hints.potentials)]]
 
 
-def _own_tuples(run: Run, problem: IntegerProblem, tuples: Tuples) -> Tuples:
+def _integer_tuples(hints: Hints, problem: IntegerProblem, tuples: Tuples) -> Tuples:
     """Translate tuples of the run. A measure that floats lost gets its first row."""
-    indices = run.prepared.user_tuples(tuples)
+    indices = hints.prepared.user_tuples(tuples)
     rows = np.column_stack([problem.rows[i][indices[:, i]] for i in problem.active])
     return np.maximum(rows, problem.offsets[:-1]).astype(np.int32)
 
 
-def _anchors(run: Run, problem: IntegerProblem) -> Ratios:
+def _anchors(hints: Hints, problem: IntegerProblem) -> Ratios:
     """Translate the run's potentials. An atom that floats lost gets zero."""
-    prepared, values = run.prepared, run.potentials
+    prepared, values = hints.prepared, hints.potentials
     own: Objects | int = 0
     if problem.metric.quadratic:
         # The two problems shift their measures differently, so go by way of centred ones.

@@ -25,7 +25,7 @@ from ..._base.limits import check_deadline
 from ..._base.rationals import Ratios
 from ..._base.tuple_set import TupleSet
 from ..._prepared.integers import IntegerProblem
-from .basis import Basis, Pool, pivot_to_optimum
+from .basis import Basis, ExactPool, pivot_to_optimum
 from .linear_system import SingularError
 
 #: Magnified numbers are clipped to this size, within which HiGHS's tolerances hold.
@@ -39,7 +39,7 @@ class ExactMaster:
 
     def __init__(self, problem: IntegerProblem, anchors: Ratios, deadline: float) -> None:
         tuples, nothing = np.empty((0, len(problem.weights)), np.int32), np.empty(0, np.intp)
-        pool = Pool(problem, tuples, np.empty(0, object), anchors, deadline)
+        pool = ExactPool(problem, tuples, np.empty(0, object), anchors, deadline)
         self.basis = Basis(pool, nothing, nothing)
         self._known = TupleSet()
 

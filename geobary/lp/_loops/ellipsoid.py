@@ -60,7 +60,7 @@ class Ellipsoid:
         return True
 
 
-class _Search:
+class _EllipsoidSearch:
     """The ellipsoid's side of a run: it queries the oracle, and keeps the tuples."""
 
     def __init__(self, run: Run, pricer: Pricer) -> None:
@@ -126,7 +126,7 @@ def _if_feasible(master: Master, seconds: float) -> MasterSolution | None:
         return None
 
 
-def _first_width(search: _Search) -> float:
+def _first_width(search: _EllipsoidSearch) -> float:
     """Some optimal potentials differ by no more than the range of the costs. Return twice that."""
     run, prepared = search.run, search.run.prepared
     if prepared.own_cost:
@@ -170,7 +170,7 @@ def ellipsoid(
     )
     pricer = choose_pricer(prepared, oracle)
     run = start_run(prepared, locals(), method_name("ellipsoid", oracle, pricer))
-    search = _Search(run, pricer)
+    search = _EllipsoidSearch(run, pricer)
     with run:
         ensure_bound(run, pricer)
         width = _first_width(search)

@@ -10,15 +10,15 @@ from ..._base.arrays import Floats, Tuples
 from ..._prepared.floats import Prepared
 from ..._prepared.span import huddled
 from .._interface import Pricer, Pricing, Request
-from .._swaps.median import Swaps
+from .._swaps.median import MedianSwaps
 from .median_bounds import new_terms
-from .median_tree import BEST, FLOOR, FOUND, LOSS, Goal, Tree, grow, make_room, new_tree
+from .median_tree import BEST, FLOOR, FOUND, LOSS, BoxGoal, BoxTree, grow, make_room, new_tree
 
 #: Coordinates to visit between two looks at the clock, at worst: a fraction of a second.
 _SLICE = 10_000_000
 #: Found tuples are priced once they have this many indices in all.
 _BATCH = 200_000
-#: See `Goal`. The first is per measure, and doubled under ℓ2, where boxes cost more.
+#: See `BoxGoal`. The first is per measure, and doubled under ℓ2, where boxes cost more.
 #: The second is per tuple requested.
 _RIVALS, _BROWSING, _VISITS_PER_TUPLE = 0.5, 10.0, 8.0
 
@@ -36,7 +36,7 @@ class MedianPricer(Pricer):
         size = len(self._weights)
         terms = new_terms(self._points, self._weights, potentials, self._order)
         tree = new_tree(self._points, self.prepared.offsets, 1 + _BATCH // size)
-        goal = Goal(
+        goal = BoxGoal(
             cutoff=float(request.cutoff) if request.count > 1 else -math.inf,
             accuracy=float(request.accuracy),
             rivals=math.ceil(_RIVALS * size) * (2 if self._order == 2 else 1),
@@ -60,11 +60,11 @@ class MedianPricer(Pricer):
         return self._swaps.cheapest(potentials, tuples)
 
     @cached_property
-    def _swaps(self) -> Swaps:
-        return Swaps(self.prepared)
+    def _swaps(self) -> MedianSwaps:
+        return MedianSwaps(self.prepared)
 
     def _collect(
-        self, tree: Tree, tuples: Tuples, values: Floats, potentials: Floats, request: Request
+        self, tree: BoxTree, tuples: Tuples, values: Floats, potentials: Floats, request: Request
     ) -> tuple[Tuples, Floats]:
         """Empty the tree's finds into the best tuples so far, with their reduced costs."""
         known = len(tuples)

@@ -19,7 +19,7 @@ CORNER_AXES = 6
 UNROLLED = 3
 
 
-class Terms(NamedTuple):
+class MedianTerms(NamedTuple):
     """The terms of f, and scratch space for one box."""
 
     #: As many zeros as there are axes, up to UNROLLED + 1. A tuple's length is part of its type.
@@ -61,10 +61,10 @@ class Survey(NamedTuple):
     loss: float
 
 
-def new_terms(points: Floats, weights: Floats, potentials: Floats, order: float) -> Terms:
+def new_terms(points: Floats, weights: Floats, potentials: Floats, order: float) -> MedianTerms:
     """Set up f for one search."""
     count, dimension = points.shape
-    return Terms(
+    return MedianTerms(
         axes=(0,) * min(dimension, UNROLLED + 1),
         order=order,
         points=points,
@@ -79,13 +79,13 @@ def new_terms(points: Floats, weights: Floats, potentials: Floats, order: float)
 
 
 @fused
-def dimension_of(terms: Terms) -> int:
+def dimension_of(terms: MedianTerms) -> int:
     """Return d, as a constant where the compiler can know it."""
     return len(terms.axes) if len(terms.axes) <= UNROLLED else terms.points.shape[1]
 
 
 @fused
-def survey(terms: Terms, box: Floats, spans: Tuples, slack: float) -> Survey:
+def survey(terms: MedianTerms, box: Floats, spans: Tuples, slack: float) -> Survey:
     """Bound f on a box, and drop the candidates that never beat their winner by over λ_i · slack.
 
     Measure i's candidates are terms.rows[spans[i, 0]:spans[i, 1]], and `spans` shrinks in place.
@@ -135,7 +135,7 @@ def index(row: int) -> int:
 
 
 @fused
-def least_at_corner(terms: Terms, spans: Tuples, corner: int, chosen: Tuples) -> None:
+def least_at_corner(terms: MedianTerms, spans: Tuples, corner: int, chosen: Tuples) -> None:
     """Write the tuple whose planes are lowest at a corner of the box last surveyed."""
     for i in range(len(chosen)):
         chosen[i], least = terms.rows[spans[i, 0]], np.inf
@@ -147,7 +147,7 @@ def least_at_corner(terms: Terms, spans: Tuples, corner: int, chosen: Tuples) ->
 
 
 @fused
-def _set_frame(terms: Terms, box: Floats) -> float:
+def _set_frame(terms: MedianTerms, box: Floats) -> float:
     """Set the centre and half-widths, and return the half-diagonal."""
     square = 0.0
     for axis in range(dimension_of(terms)):
@@ -160,7 +160,7 @@ def _set_frame(terms: Terms, box: Floats) -> float:
 
 
 @fused
-def _set_plane(terms: Terms, row: int, weight: float) -> float:
+def _set_plane(terms: MedianTerms, row: int, weight: float) -> float:
     """Set a term's tangent plane at the centre, and return its value there."""
     dimension, planes, at = dimension_of(terms), terms.planes, index(row)
     distance = 0.0
@@ -190,7 +190,7 @@ def _set_plane(terms: Terms, row: int, weight: float) -> float:
 
 
 @fused
-def _rise(terms: Terms, slopes: Floats, row: int, corner: int) -> float:
+def _rise(terms: MedianTerms, slopes: Floats, row: int, corner: int) -> float:
     """Return a plane's value at a corner minus that at the centre. Bit a picks axis a's end."""
     rise = 0.0
     for axis in range(dimension_of(terms)):
@@ -203,7 +203,7 @@ def _rise(terms: Terms, slopes: Floats, row: int, corner: int) -> float:
 
 
 @fused
-def _add_least_plane(terms: Terms, start: int, stop: int) -> None:
+def _add_least_plane(terms: MedianTerms, start: int, stop: int) -> None:
     dimension = dimension_of(terms)
     for corner in range(1 << min(dimension, CORNER_AXES)):
         least = np.inf
@@ -216,7 +216,13 @@ def _add_least_plane(terms: Terms, start: int, stop: int) -> None:
 
 @fused
 def _drop_beaten(
-    terms: Terms, box: Floats, start: int, stop: int, measure: int, radius: float, slack: float
+    terms: MedianTerms,
+    box: Floats,
+    start: int,
+    stop: int,
+    measure: int,
+    radius: float,
+    slack: float,
 ) -> tuple[int, float]:
     """Move the candidates worth keeping to the front. Return where they stop, and the loss."""
     winner, weight = index(terms.winners[measure]), terms.weights[measure]
@@ -238,7 +244,9 @@ def _drop_beaten(
 
 
 @fused
-def _euclidean_lead(terms: Terms, row: int, winner: int, weight: float, radius: float) -> float:
+def _euclidean_lead(
+    terms: MedianTerms, row: int, winner: int, weight: float, radius: float
+) -> float:
     """Bound by how much a term can be below the winner's in the box.
 
     The winner exceeds its plane by at most λ |δ|² / 2r at a move δ from the centre. Atoms in line
@@ -258,7 +266,7 @@ def _euclidean_lead(terms: Terms, row: int, winner: int, weight: float, radius: 
 
 
 @fused
-def _manhattan_lead(terms: Terms, box: Floats, row: int, winner: int, weight: float) -> float:
+def _manhattan_lead(terms: MedianTerms, box: Floats, row: int, winner: int, weight: float) -> float:
     """The same, exactly: on each axis, a rival gains most at the box's end on its side."""
     gain = 0.0
     for axis in range(dimension_of(terms)):
@@ -270,7 +278,7 @@ def _manhattan_lead(terms: Terms, box: Floats, row: int, winner: int, weight: fl
 
 
 @fused
-def _chebyshev_lead(terms: Terms, box: Floats, row: int, winner: int, weight: float) -> float:
+def _chebyshev_lead(terms: MedianTerms, box: Floats, row: int, winner: int, weight: float) -> float:
     """The same, exactly: the winner's distance is the largest of 2d linear *faces*.
 
     Against one face, a rival does best at that end of the box, and nearest to itself otherwise.

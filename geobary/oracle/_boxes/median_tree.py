@@ -17,25 +17,33 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints, Tuples
 from ..._base.compiled import fused, unmanaged
-from .median_bounds import CORNER_AXES, Survey, Terms, dimension_of, index, least_at_corner, survey
+from .median_bounds import (
+    CORNER_AXES,
+    MedianTerms,
+    Survey,
+    dimension_of,
+    index,
+    least_at_corner,
+    survey,
+)
 
-#: The entries of `Tree.counts`. _BROWSED counts the nodes that were split for variety alone.
+#: The entries of `BoxTree.counts`. _BROWSED counts the nodes that were split for variety alone.
 DEPTH, VISITED, FOUND, _BROWSED = range(4)
-#: The entries of `Tree.values`: the least f seen, the least bound of a pruned node, and the most
+#: The entries of `BoxTree.values`: the least f seen, the least bound of a pruned node, and the most
 #: that dropping candidates can have raised f where a tuple was taken as final.
 BEST, FLOOR, LOSS = range(3)
-#: The columns of `Tree.steps`: how many children were entered (−1 before the node's own visit),
+#: The columns of `BoxTree.steps`: how many children were entered (−1 before the node's own visit),
 #: the axis or measure to halve, the child to enter first, whether it is candidates that are
 #: halved, and whether a box that holds this one has yielded a tuple.
 _ENTERED, _CHOICE, _FIRST, _BY_TUPLE, _SAMPLED = range(5)
-#: The columns of `Tree.marks`: the two children's inner ends, the loss so far, and the count of
+#: The columns of `BoxTree.marks`: the two children's inner ends, the loss so far, and the count of
 #: visits at which this node, and the first of the nodes down to it, stops halving boxes.
 _LEFT_END, _RIGHT_END, _LOST, _OWN_LIMIT, _LIMIT = range(5)
 
 _FIRST_DEPTH = 64
 
 
-class Tree(NamedTuple):
+class BoxTree(NamedTuple):
     """The path from the root to the current node, one row per depth, and what was found."""
 
     boxes: Floats
@@ -49,7 +57,7 @@ class Tree(NamedTuple):
     incumbent: Tuples
 
 
-class Goal(NamedTuple):
+class BoxGoal(NamedTuple):
     """A `Request`, as the kernel needs it."""
 
     cutoff: float
@@ -63,10 +71,10 @@ class Goal(NamedTuple):
     visits_per_tuple: float
 
 
-def new_tree(points: Floats, offsets: Tuples, capacity: int) -> Tree:
+def new_tree(points: Floats, offsets: Tuples, capacity: int) -> BoxTree:
     """Start a search of the atoms' bounding box, which holds a centre of every tuple."""
     size = len(offsets) - 1
-    tree = Tree(
+    tree = BoxTree(
         boxes=np.empty((_FIRST_DEPTH, 2, points.shape[1])),
         spans=np.empty((_FIRST_DEPTH, size, 2), np.int32),
         steps=np.zeros((_FIRST_DEPTH, 5), np.int32),
@@ -82,7 +90,7 @@ def new_tree(points: Floats, offsets: Tuples, capacity: int) -> Tree:
     return tree
 
 
-def make_room(tree: Tree) -> Tree:
+def make_room(tree: BoxTree) -> BoxTree:
     """Return the tree, with twice the rows if its path has reached the last."""
     if tree.counts[DEPTH] + 1 < len(tree.boxes):
         return tree
@@ -91,7 +99,7 @@ def make_room(tree: Tree) -> Tree:
 
 
 @unmanaged
-def grow(terms: Terms, tree: Tree, goal: Goal, visits: int) -> bool:
+def grow(terms: MedianTerms, tree: BoxTree, goal: BoxGoal, visits: int) -> bool:
     """Visit up to `visits` more nodes, while there is room. Return whether all are done."""
     counts, steps, marks = tree.counts, tree.steps, tree.marks
     depth, last = counts[DEPTH], counts[VISITED] + visits
@@ -116,7 +124,7 @@ def grow(terms: Terms, tree: Tree, goal: Goal, visits: int) -> bool:
 
 
 @fused
-def _visit(terms: Terms, tree: Tree, goal: Goal, depth: int) -> bool:
+def _visit(terms: MedianTerms, tree: BoxTree, goal: BoxGoal, depth: int) -> bool:
     """Survey a node, and take a tuple from it if one is due. Return whether it needs children."""
     box, spans = tree.boxes[depth], tree.spans[depth]
     steps, marks, values = tree.steps[depth], tree.marks[depth], tree.values
@@ -151,13 +159,15 @@ def _visit(terms: Terms, tree: Tree, goal: Goal, depth: int) -> bool:
 
 
 @fused
-def _take_tuple(terms: Terms, tree: Tree, spans: Tuples, corner: int) -> None:
+def _take_tuple(terms: MedianTerms, tree: BoxTree, spans: Tuples, corner: int) -> None:
     least_at_corner(terms, spans, corner, tree.found[tree.counts[FOUND]])
     tree.counts[FOUND] += 1
 
 
 @fused
-def _plan_children(terms: Terms, tree: Tree, goal: Goal, depth: int, seen: Survey) -> None:
+def _plan_children(
+    terms: MedianTerms, tree: BoxTree, goal: BoxGoal, depth: int, seen: Survey
+) -> None:
     """Halve the longest side, lowest corner first, or else the most candidates."""
     box, spans = tree.boxes[depth], tree.spans[depth]
     steps, marks = tree.steps[depth], tree.marks[depth]
@@ -186,7 +196,7 @@ def _plan_children(terms: Terms, tree: Tree, goal: Goal, depth: int, seen: Surve
 
 
 @fused
-def _enter_child(terms: Terms, tree: Tree, depth: int) -> None:
+def _enter_child(terms: MedianTerms, tree: BoxTree, depth: int) -> None:
     boxes, spans, steps, marks, below = tree.boxes, tree.spans, tree.steps, tree.marks, depth + 1
     side, choice = steps[depth, _FIRST] ^ steps[depth, _ENTERED], steps[depth, _CHOICE]
     steps[depth, _ENTERED] += 1
@@ -205,7 +215,7 @@ def _enter_child(terms: Terms, tree: Tree, depth: int) -> None:
 
 
 @fused
-def _shrink_to_grid(terms: Terms, box: Floats, spans: Tuples) -> bool:
+def _shrink_to_grid(terms: MedianTerms, box: Floats, spans: Tuples) -> bool:
     """Shrink a box to its candidates' coordinates. Return false if some axis has none in it."""
     for axis in range(dimension_of(terms)):
         start, stop, low, high = box[0, axis], box[1, axis], np.inf, -np.inf

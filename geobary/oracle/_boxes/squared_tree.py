@@ -19,7 +19,7 @@ import numpy as np
 
 from ..._base.arrays import EPSILON, Floats, Tuples
 from ..._base.compiled import fused, unmanaged
-from .._swaps.squared import Atoms
+from .._swaps.squared import PricedAtoms
 
 #: A box with at most this many tuples is enumerated.
 _LEAF = 12
@@ -63,7 +63,7 @@ class Search(NamedTuple):
     high: Floats
 
 
-def new_search(atoms: Atoms, box: Floats, cutoff: float, room: int) -> Search:
+def new_search(atoms: PricedAtoms, box: Floats, cutoff: float, room: int) -> Search:
     """Start a search of a box, with room for so many tuples."""
     (count, dimension), measures = atoms.points.shape, len(atoms.weights)
     depth = 64 * (dimension + 1)
@@ -90,7 +90,7 @@ def new_search(atoms: Atoms, box: Floats, cutoff: float, room: int) -> Search:
 
 
 @unmanaged
-def advance(search: Search, atoms: Atoms, lane: int, lanes: int, budget: int) -> None:
+def advance(search: Search, atoms: PricedAtoms, lane: int, lanes: int, budget: int) -> None:
     """Visit boxes until none is left, the output is full, or `budget` candidates were seen."""
     counters = search.counters
     while counters[PENDING] and budget > 0 and counters[FOUND] + _LEAF <= len(search.tuples):
@@ -105,7 +105,7 @@ def advance(search: Search, atoms: Atoms, lane: int, lanes: int, budget: int) ->
 
 
 @fused
-def _visit(search: Search, atoms: Atoms, depth: int) -> None:
+def _visit(search: Search, atoms: PricedAtoms, depth: int) -> None:
     """Drop, enumerate or split the box that was just taken off the stack."""
     d, top, levels = len(atoms.axes), search.counters[PENDING], search.levels
     radius = position = 0.0
@@ -142,7 +142,7 @@ def _visit(search: Search, atoms: Atoms, depth: int) -> None:
 
 
 @fused
-def _narrow(search: Search, atoms: Atoms, depth: int) -> tuple[float, float]:
+def _narrow(search: Search, atoms: PricedAtoms, depth: int) -> tuple[float, float]:
     """Inherit the candidates that can still win. Return the number of tuples, and their scale."""
     starts, above = search.starts, depth - 1
     for column in range(_MEAN + len(atoms.axes)):
@@ -164,7 +164,7 @@ def _narrow(search: Search, atoms: Atoms, depth: int) -> tuple[float, float]:
 
 @fused
 def _contenders(
-    search: Search, atoms: Atoms, depth: int, first: int, last: int, kept: int
+    search: Search, atoms: PricedAtoms, depth: int, first: int, last: int, kept: int
 ) -> tuple[int, float]:
     """Copy one measure's surviving candidates to `kept`. Return their end, and their scale."""
     points, potentials, candidates = atoms.points, atoms.potentials, search.candidates
@@ -202,7 +202,7 @@ def _contenders(
 
 
 @fused
-def _settle(search: Search, atoms: Atoms, depth: int, row: int) -> None:
+def _settle(search: Search, atoms: PricedAtoms, depth: int, row: int) -> None:
     """Merge an atom into the settled ones, by Welford's update."""
     settled, weight = search.settled, atoms.weights[atoms.owner[row]]
     search.chosen[atoms.owner[row]] = row
@@ -218,7 +218,7 @@ def _settle(search: Search, atoms: Atoms, depth: int, row: int) -> None:
 
 
 @fused
-def _gather_pulls(search: Search, atoms: Atoms, depth: int) -> float:
+def _gather_pulls(search: Search, atoms: PricedAtoms, depth: int) -> float:
     """Fill in the pulls and their range. Return the settled atom's weighted squared distance."""
     spread = 0.0
     for a in range(len(atoms.axes)):
@@ -239,7 +239,7 @@ def _gather_pulls(search: Search, atoms: Atoms, depth: int) -> float:
 
 
 @fused
-def _lowest_corner(search: Search, atoms: Atoms, depth: int) -> float:
+def _lowest_corner(search: Search, atoms: PricedAtoms, depth: int) -> float:
     """Return the least of f − ‖y − centre‖² over the corners, less the settled atom's value."""
     lowest = np.inf
     for corner in range(1 << len(atoms.axes)):
@@ -254,7 +254,7 @@ def _lowest_corner(search: Search, atoms: Atoms, depth: int) -> float:
 
 
 @fused
-def _slope(search: Search, atoms: Atoms, place: int, corner: int) -> float:
+def _slope(search: Search, atoms: PricedAtoms, place: int, corner: int) -> float:
     """Return what a candidate's tangent plane gains from the centre to a corner."""
     total = 0.0
     for a in range(len(atoms.axes)):
@@ -264,7 +264,13 @@ def _slope(search: Search, atoms: Atoms, place: int, corner: int) -> float:
 
 @fused
 def _enumerate(
-    search: Search, atoms: Atoms, depth: int, count: int, base: float, blur: float, noise: float
+    search: Search,
+    atoms: PricedAtoms,
+    depth: int,
+    count: int,
+    base: float,
+    blur: float,
+    noise: float,
 ) -> None:
     """Output the box's tuples that have their mean in it, and are low enough."""
     starts, levels, shift = search.starts, search.levels, search.low
@@ -293,7 +299,7 @@ def _enumerate(
 
 
 @fused
-def _split(search: Search, atoms: Atoms, depth: int) -> None:
+def _split(search: Search, atoms: PricedAtoms, depth: int) -> None:
     """Shrink the box to the means that it can hold, and push its two halves."""
     boxes, top, low, high = search.boxes, search.counters[PENDING], search.low, search.high
     widest = 0

@@ -17,7 +17,7 @@ from ..._base.limits import check_deadline
 from ..._base.rationals import Ratios
 from ..._prepared.integers import IntegerProblem
 from .arithmetic import Arithmetic, in_floats, in_integers
-from .regions import Boxes, Grid, Means, Region, joined, kink_normals
+from .regions import Boxes, KinkGrid, MeanLattice, Region, joined, kink_normals
 
 #: A batch holds about this many values: one for each candidate at each corner of its box.
 _BATCH = 100_000
@@ -29,10 +29,10 @@ def search_boxes(
     problem: IntegerProblem, potentials: Ratios, count: int, deadline: float
 ) -> Tuples:
     """Return tuples of negative reduced cost, stopping at about `count`. None is a proof."""
-    kinds: list[Callable[[IntegerProblem, Arithmetic], Region]] = [Means]
+    kinds: list[Callable[[IntegerProblem, Arithmetic], Region]] = [MeanLattice]
     if not problem.metric.quadratic:
         choices = kink_normals(problem.metric.order, problem.points.shape[1])
-        kinds = [partial(Grid, normals=normals) for normals in choices]
+        kinds = [partial(KinkGrid, normals=normals) for normals in choices]
     everything = np.diff(problem.offsets)[None], np.arange(len(problem.points))
 
     search, numbers = _Search(problem, count, deadline), in_floats(problem, potentials)

@@ -104,7 +104,7 @@ class Region(ABC):
         return np.where(self._ends[:, :, None], high.T, low.T)
 
 
-class Means(Region):
+class MeanLattice(Region):
     """The weighted means of tuples. In integers they are the lattice of sums Σ λ_i x_i.
 
     Up to the shared ‖y‖², each term is affine in y.
@@ -149,7 +149,7 @@ class Means(Region):
         return Corners(values, values, tangent, stretch * (vertices * vertices).sum(axis=1))
 
 
-class Grid(Region):
+class KinkGrid(Region):
     """The points where d kinks of a polyhedral norm cross, one with each of the given normals.
 
     A kink is a plane through an atom. The ends of a box are ranks among the parallel kinks.

@@ -111,9 +111,9 @@ class MipOracle(Oracle):
     def relax(self, potentials: Sequence[Any]) -> Relaxation:
         """Solve Gen-LP once, without branching."""
         given = [part.floats for part in read_potentials(self.problem, potentials)]
-        prepared = self._own_pricer.prepared
+        prepared = self._standalone_pricer.prepared
         root = BranchAndBoundPricer(prepared, self._max_variables, self._solver)
-        objective = root.program.objective(prepared.own_potentials(given))
+        objective = root.program.objective(prepared.prepared_potentials(given))
         relaxed = root.relaxation.solve(objective, np.ones(len(prepared.masses), bool), math.inf)
         assert relaxed is not None
         choices = tuple(

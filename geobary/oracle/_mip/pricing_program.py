@@ -42,7 +42,7 @@ class Objective(NamedTuple):
     constant: float
 
 
-class Program:
+class PricingProgram:
     """The parts of the program that do not depend on the potentials.
 
     Attributes:
@@ -112,7 +112,7 @@ class Program:
 class CvxpyProgram:
     """Gen-IP, Gen-MIP or Gen-LP in CVXPY, with parameters for what changes between solves."""
 
-    def __init__(self, program: Program, formulation: str) -> None:
+    def __init__(self, program: PricingProgram, formulation: str) -> None:
         import cvxpy
 
         atoms, pairs = len(program.prepared.masses), len(program.rewards)
@@ -145,7 +145,7 @@ class ProgramPricer(Pricer):
     def __init__(self, prepared: Prepared, max_variables: int) -> None:
         super().__init__(prepared)
         check_program_size(prepared, max_variables)
-        self.program = Program(prepared)
+        self.program = PricingProgram(prepared)
 
 
 class Relaxed(NamedTuple):
@@ -171,7 +171,7 @@ class Relaxed(NamedTuple):
 class HighsRelaxation:
     """Only costs and bounds change between solves, so each starts from the last basis."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: PricingProgram) -> None:
         self._program = program
         atoms, pairs = len(program.prepared.masses), len(program.rewards)
         self._atoms = np.arange(atoms, dtype=np.int32)
@@ -204,7 +204,7 @@ class HighsRelaxation:
 class CvxpyRelaxation:
     """The same LP on any solver. An inaccurate answer only weakens the bound."""
 
-    def __init__(self, program: Program, solver: str) -> None:
+    def __init__(self, program: PricingProgram, solver: str) -> None:
         self._program, self._solver = program, solver
         self._form = CvxpyProgram(program, "Gen-LP")
 

@@ -14,7 +14,7 @@ _RIVALS = 16
 _SWAPS = 2
 
 
-class Swaps:
+class MedianSwaps:
     """Finds the swaps that cost least if a tuple's centre stays where it is."""
 
     def __init__(self, prepared: Prepared) -> None:

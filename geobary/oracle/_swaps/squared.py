@@ -20,7 +20,7 @@ _MIXED = 9
 _PARALLEL_PAIRS = 1_000_000
 
 
-class Atoms(NamedTuple):
+class PricedAtoms(NamedTuple):
     """A prepared problem and its potentials, as the kernels take them."""
 
     points: Floats
@@ -73,12 +73,14 @@ class SquaredPricer(Pricer):
         draws = self._random.random((count, min(_MIXED, measures)))
         return np.concatenate([_apply(tuples, swaps, draws), entries])
 
-    def atoms(self, potentials: Floats) -> Atoms:
+    def atoms(self, potentials: Floats) -> PricedAtoms:
         """Return the problem with these potentials."""
         prepared, dimension = self.prepared, self.prepared.dimension
         axes = (0,) * dimension if dimension in (2, 3) else np.zeros(dimension)
         owner = prepared.owner.astype(np.int32)
-        return Atoms(prepared.points, prepared.offsets, owner, prepared.weights, axes, potentials)
+        return PricedAtoms(
+            prepared.points, prepared.offsets, owner, prepared.weights, axes, potentials
+        )
 
     @cached_property
     def _random(self) -> np.random.Generator:
@@ -128,7 +130,7 @@ def _nearby_order(places: Floats) -> Ints:
 
 @vectorised
 def _scan(
-    atoms: Atoms,
+    atoms: PricedAtoms,
     tuples: Tuples,
     means: Floats,
     reduced: Floats,
@@ -183,7 +185,7 @@ def _scan(
 
 
 @fused
-def _bound_scores(atoms: Atoms, i: int, factor: float, box: Floats, floors: Floats) -> float:
+def _bound_scores(atoms: PricedAtoms, i: int, factor: float, box: Floats, floors: Floats) -> float:
     """Fill in the least that each atom adds over a box. Return the most that the best two add."""
     first = second = np.inf
     for atom in range(atoms.offsets[i], atoms.offsets[i + 1]):

@@ -83,7 +83,7 @@ class TupleSearchPricer(SquaredPricer):
         # A loop gains from new starts in each round. One query must always get the same answer.
         self._calls += 1
         seed = self._calls if request.count > 1 else 0
-        leaders = _Leaders(self.costs, potentials, request, self._leaf_work())
+        leaders = _LeadingTuples(self.costs, potentials, request, self._leaf_work())
         leaders.take(self._local_minima(potentials, seed, tries, request.deadline))
         if not request.prove:
             return Pricing(-math.inf, leaders.tuples)
@@ -136,10 +136,10 @@ class MedianTupleSearchPricer(TupleSearchPricer):
     """The tuple search for medians. The metric prices what the pair terms can't clear."""
 
     def __init__(self, prepared: Prepared) -> None:
-        from .._boxes.median import median_pricer
+        from .._swaps.median import MedianSwaps
 
         super().__init__(prepared)
-        self._swaps = median_pricer(prepared).neighbours
+        self._swaps = MedianSwaps(prepared).cheapest
 
     def _pair_factors(self) -> Floats:
         """Return f with row sums at most λ, so Σ f_ij c(x_i, x_j) ≤ Σ λ_i c(x_i, y) for all y."""
@@ -180,7 +180,7 @@ class MedianTupleSearchPricer(TupleSearchPricer):
         if tries == 1:
             return minima
         scaled, wanted = self._for_table(potentials), Request(_RUNNERS_UP * tries, math.inf)
-        leaders = _Leaders(super().costs, scaled, wanted, 0)
+        leaders = _LeadingTuples(super().costs, scaled, wanted, 0)
         leaders.take(minima)
 
         def over(progress: Progress) -> bool:
@@ -190,7 +190,7 @@ class MedianTupleSearchPricer(TupleSearchPricer):
         return np.concatenate([minima, leaders.tuples])
 
 
-class _Leaders(Goal):
+class _LeadingTuples(Goal):
     """The best distinct tuples so far, best first, as many as a request wants."""
 
     def __init__(

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import geobary as gb
 from geobary._prepared.floats import Prepared
-from geobary.lp._exact.basis import Basis
 from geobary.lp._exact import finish as _exact
 from geobary.lp._exact import master as _exact_master
+from geobary.lp._exact.basis import Basis
 from geobary.lp._run import Run
 from geobary.options import Options
 from tests.exact_reference import RATIONAL_METRICS, TRAPS, check_exact, fractions, trap_problem
@@ -133,9 +133,8 @@ def test_exact_pivots_finish_after_wrong_proposals(monkeypatch, seed):
 def test_a_time_limit_before_the_proof_leaves_the_float_result(monkeypatch):
     problem, finish = random_problem(0), _exact.exact_finish
 
-    def too_late(run, result):
-        run.deadline = 0
-        return finish(run, result)
+    def too_late(hints, result, began, deadline):
+        return finish(hints, result, began, 0)
 
     monkeypatch.setattr(_exact, "exact_finish", too_late)
     with pytest.warns(gb.GeobaryWarning, match="time limit.*no exact solution"):

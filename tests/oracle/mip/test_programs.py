@@ -14,7 +14,7 @@ from geobary.oracle import BranchAndBoundOracle, MipOracle
 from geobary.oracle._interface import Request, pricer_of
 from geobary.oracle._mip.branch_and_bound import RULES
 from geobary.oracle._mip.on_solver import on_solver as _mip
-from geobary.oracle._mip.pricing_program import CvxpyProgram, Program, Relaxed
+from geobary.oracle._mip.pricing_program import CvxpyProgram, PricingProgram, Relaxed
 from tests.oracle.potentials import check_least, random_potentials
 from tests.reference import AWKWARD, awkward_problem, check_optimal, random_problem, reduced_costs
 
@@ -69,7 +69,7 @@ def test_one_huge_potential_does_not_drown_the_rest():
 
 
 def test_the_programs_have_the_sizes_in_the_paper():
-    program = Program(Prepared(random_problem(0, [3] * 4)))
+    program = PricingProgram(Prepared(random_problem(0, [3] * 4)))
     atoms, pairs = 4 * 3, math.comb(4, 2) * 3**2
     for name, binary, rows in [("Gen-IP", atoms + pairs, 3), ("Gen-MIP", atoms, 2)]:
         model = CvxpyProgram(program, name).model
