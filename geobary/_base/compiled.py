@@ -1,5 +1,6 @@
 """The decorator for hot loops: numba, with a cache on disk and a notice while it compiles."""
 
+import re
 import sys
 import zlib
 from collections.abc import Callable
@@ -34,17 +35,25 @@ event.register("numba:compile", _notice)
 
 
 @cache
-def _fingerprint() -> str:
-    """A hash of all files with kernels. numba alone misses a change to a callee in another file."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return f"{zlib.crc32(b''.join(text for text in sources if b'compiled import' in text)):08x}"
+def _fingerprint(source: Path) -> str:
+    """A hash of a file and of the kernels that it imports, whose changes numba alone misses."""
+    text = source.read_bytes() if source.is_file() else b""
+    if not re.search(rb"^from [\w.]*compiled import", text, re.MULTILINE):
+        return ""
+    imports = re.findall(rb"^from (\.+)([\w.]*) import", text, re.MULTILINE)
+    paths = (
+        source.parents[len(dots) - 1].joinpath(*name.decode().split(".")) for dots, name in imports
+    )
+    callees = "".join(_fingerprint(path.with_suffix(".py")) for path in paths)
+    return f"{zlib.crc32(text + callees.encode()):08x}"
 
 
 def _decorator(**options: Any) -> Callable[[_Function], _Function]:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
     def decorate(function: _Function) -> _Function:
-        function.__qualname__ += f"_{_fingerprint()}"  # numba names its cache files by this
+        # numba names its cache files by the qualified name.
+        function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename))}"
         try:
             return cast(_Function, numba.njit(cache=True, **options)(function))
         except RuntimeError:  # neither the package nor the user's cache folder is writable

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import geobary as gb
+from geobary._base.compiled import _fingerprint
 
 PROGRAM = """
 import numpy as np
@@ -39,9 +40,18 @@ def notice(folder, home):
 def test_a_read_only_install_caches_in_the_home_folder(install):
     assert notice(install, install / "home").count("compiling") == 1
     assert notice(install, install / "home") == ""
-    with (install / "geobary" / "lp" / "_cholesky" / "pool.py").open("a") as other_kernels:
-        other_kernels.write("# an upgrade\n")
+    with (install / "geobary" / "oracle" / "_swaps" / "squared.py").open("a") as kernels:
+        kernels.write("# an upgrade\n")
     assert "compiling" in notice(install, install / "home")
+
+
+def test_a_change_to_a_callee_in_another_file_renews_the_cache(install):
+    folder = install / "geobary" / "lp" / "_cholesky"
+    before = _fingerprint(folder / "factor.py")
+    with (folder / "blas.py").open("a") as callees:
+        callees.write("# an upgrade\n")
+    _fingerprint.cache_clear()
+    assert _fingerprint(folder / "factor.py") != before
 
 
 def test_without_any_cache_it_still_works(install):
