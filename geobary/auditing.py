@@ -1,9 +1,9 @@
 """Judge a barycenter or median from any tool against the optimum."""
 
-import time
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ._base import clock
 from ._prepared.floats import Prepared
 from .errors import warn
 from .lp._couplings.transport import read_candidate, transports_from
@@ -69,7 +69,7 @@ def audit(
     <Audit: cost 3, excess 0.5>
     """
     options = Options.among(locals())
-    began, run_method, prepared = time.monotonic(), method_named(method), Prepared(problem)
+    began, run_method, prepared = clock.now(), method_named(method), Prepared(problem)
     given = read_candidate(prepared, candidate, "candidate")
     # A far point without mass would set the scale of the transport solver's tolerances.
     measure = Measure(given.points[given.masses > 0], given.masses[given.masses > 0])
@@ -77,7 +77,7 @@ def audit(
     if init is None and run_method is not method_named("greedy-vertex"):  # which takes no start
         options = replace(options, init=measure)
     if time_limit is not None:
-        options = replace(options, time_limit=max(0.0, time_limit - (time.monotonic() - began)))
+        options = replace(options, time_limit=max(0.0, time_limit - (clock.now() - began)))
     return Audit(cost, run_method(problem, options))
 
 

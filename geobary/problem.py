@@ -1,19 +1,13 @@
 """A barycenter or median problem: measures, weights and a metric."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from ._base.arrays import Floats, Objects, frozen
-from ._base.rationals import Shares
-from .errors import InputError, TooLargeError
-from .measure import Measure, as_measure
+from .errors import InputError
+from .given import read_given
+from .measure import Measure
 from .metrics import Metric, metric_named
-
-MAX_ATOMS = 2_000_000
-#: A vertex has up to N − k + 1 tuples of k indices each.
-MAX_COUPLING_ENTRIES = 200_000_000
 
 
 class Problem:
@@ -35,17 +29,7 @@ class Problem:
         self._metric = metric_named(metric)
         if isinstance(measures, Problem):
             raise InputError("measures is a Problem already; pass it to solve")
-        table = hasattr(measures, "columns")  # it would iterate over their names
-        if table or isinstance(measures, str | bytes | Mapping) or not np.iterable(measures):
-            raise InputError(
-                f"measures must be a list of Measures or point arrays, not one "
-                f"{type(measures).__name__}; read_measures reads files and tables"
-            )
-        self._measures = _read_measures(measures)
-        count = len(self._measures)
-        self._weights = Shares(np.ones(count) if weights is None else weights, "weights")
-        if len(self.weights) != count:
-            raise InputError(f"there are {count} measures but {len(self.weights)} weights")
+        self._measures, self._weights = read_given(measures, weights)
 
     @property
     def measures(self) -> tuple[Measure, ...]:
@@ -72,35 +56,6 @@ class Problem:
             f"<Problem: {len(self.measures)} measures, {sum(map(len, self.measures))} atoms, "
             f"dimension {self.dimension}, {self.metric}>"
         )
-
-
-def _read_measures(values: Iterable[Any]) -> tuple[Measure, ...]:
-    measures: list[Measure] = []
-    atoms = 0
-    for index, value in enumerate(values):
-        measure = as_measure(value, f"measure {index}")
-        measures.append(measure)
-        atoms += len(measure)
-        if measure.dimension != measures[0].dimension:
-            raise InputError(
-                f"{measure_label(index, measure)} has dimension {measure.dimension}, "
-                f"but {measure_label(0, measures[0])} has dimension {measures[0].dimension}"
-            )
-        if atoms > MAX_ATOMS:
-            raise TooLargeError(f"the measures have over {MAX_ATOMS:,} atoms, which is the limit")
-        if (atoms - index) * (index + 1) > MAX_COUPLING_ENTRIES:
-            raise TooLargeError(
-                f"the coupling of the first {index + 1:,} measures, with {atoms:,} atoms, could "
-                f"have over {MAX_COUPLING_ENTRIES:,} entries, which is the limit; use fewer"
-            )
-    if not measures:
-        raise InputError("there are no measures; give at least one")
-    return tuple(measures)
-
-
-def measure_label(index: int, measure: Measure) -> str:
-    """How messages name a measure of a problem."""
-    return f"measure {index}" + ("" if measure.name is None else f" ({measure.name!r})")
 
 
 def check_problem(value: Any) -> Problem:

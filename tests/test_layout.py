@@ -23,6 +23,7 @@ LAYERS = {
         "geometry _prepared _backends options",
         "result",
         "problem",
+        "given",
         "measure metrics",
         "_base",
         "errors",

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import time
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
+from .._base import clock
 from .._base.arrays import Floats, Tuples
 from ..errors import InputError, SolverError
 
@@ -111,19 +111,19 @@ def run_solver(model: "cvxpy.Problem", solver: str, seconds: float = math.inf) -
 
     The tolerances are mostly absolute, so scale the model to values of about 1 or more.
     """
-    deadline = time.monotonic() + seconds
+    deadline = clock.now() + seconds
     tight = (_INTEGER if model.is_mixed_integer() else _LINEAR).get(solver, {})
     rows = sum(constraint.size for constraint in model.constraints)
     if solver == "HIGHS" and rows > _MANY_ROWS and not model.is_mixed_integer():
         tight = tight | {"highs_options": {"solver": "ipm"}}
     # A solver that gives up on tight tolerances may still have a useful answer at its own.
     for settings in (tight, {}) if tight else ({},):
-        if time.monotonic() >= deadline:
+        if clock.now() >= deadline:
             return "limit"
         status = _attempt(model, solver, settings, deadline)
         if status == "optimal":
             return "optimal" if settings == tight else "inaccurate"
-        if time.monotonic() >= deadline:
+        if clock.now() >= deadline:
             return "limit"
         if status in ("optimal_inaccurate", "user_limit") and _has_values(model):
             return "inaccurate"
@@ -136,7 +136,7 @@ def _attempt(model: "cvxpy.Problem", solver: str, settings: _Settings, deadline:
 
     settings = copy.deepcopy(settings)  # CVXPY edits the dictionaries that it is given
     if math.isfinite(deadline) and solver in _TIME_LIMITS:
-        for key, value in _TIME_LIMITS[solver](max(deadline - time.monotonic(), 1e-3)).items():
+        for key, value in _TIME_LIMITS[solver](max(deadline - clock.now(), 1e-3)).items():
             settings[key] = settings.get(key, {}) | value if isinstance(value, dict) else value
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they repeat the status

@@ -1,12 +1,12 @@
 """Limits on size and on time."""
 
 import math
-import time
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
 from ..errors import TooLargeError
+from . import clock
 from .arguments import positive
 
 
@@ -37,6 +37,6 @@ class OutOfTime(Exception):
 
 
 def check_deadline(deadline: float) -> None:
-    """Raise `OutOfTime` once `time.monotonic()` has reached the deadline."""
-    if time.monotonic() >= deadline:
+    """Raise `OutOfTime` once `clock.now()` has reached the deadline."""
+    if clock.now() >= deadline:
         raise OutOfTime

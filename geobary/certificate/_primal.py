@@ -11,8 +11,9 @@ import numpy as np
 from .._base.arrays import Ints, Objects
 from .._base.rationals import to_fraction
 from ..errors import InputError
+from ..given import measure_label
 from ..measure import exact_masses, exact_points
-from ..problem import Problem, exact_weights, measure_label
+from ..problem import Problem, exact_weights
 from ..result import ExactSolution, Result
 from ._ground import GROUNDS
 from ._lattice import whole

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import GeobaryError, InputError, warn
+from ..given import MAX_ATOMS
 from ..measure import Measure
-from ..problem import MAX_ATOMS
 from ._cells import LATITUDES, LONGITUDES
 from ._columns import given_roles
 from ._groups import located

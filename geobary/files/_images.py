@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import GeobaryError, InputError, TooLargeError, warn
-from ..problem import MAX_ATOMS
+from ..given import MAX_ATOMS
 from ._settings import check_size, option
 
 if TYPE_CHECKING:

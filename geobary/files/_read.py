@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
+from ..given import MAX_ATOMS
 from ..measure import Measure
-from ..problem import MAX_ATOMS
 from . import _arrays, _images
 from ._cells import folded
 from ._columns import choose_columns, describe_columns, unused_columns

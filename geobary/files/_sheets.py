@@ -12,7 +12,7 @@ from decimal import Decimal
 from typing import Any
 
 from ..errors import GeobaryError, InputError
-from ..problem import MAX_ATOMS
+from ..given import MAX_ATOMS
 from ._cells import Cell, folded, is_known_name, is_number
 from ._printable import some
 from ._settings import MAX_CELLS, Settings, check_size, listed, option

@@ -7,7 +7,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from ..errors import InputError, warn
-from ..problem import MAX_ATOMS
+from ..given import MAX_ATOMS
 from ._cells import Cell, bare, folded, is_known_name, is_number, is_value
 from ._printable import shortened
 from ._settings import Settings, check_size, listed, option

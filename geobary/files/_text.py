@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ..errors import InputError, warn
-from ..problem import MAX_ATOMS
+from ..given import MAX_ATOMS
 from ._cells import is_number
 from ._settings import MAX_CELLS, Settings, check_size, option
 from ._table import SAMPLE, Row, Table, find_table, name_row_numbers

@@ -11,7 +11,7 @@ MAX_CELLS = 1_000_000
 
 @dataclass(frozen=True)
 class Budget:
-    """The most cells to hold, and the `time.monotonic()` at which to give up."""
+    """The most cells to hold, and the `clock.now()` at which to give up."""
 
     cells: float = math.inf
     deadline: float = math.inf

@@ -1,7 +1,6 @@
 """The bookkeeping of one solve: best bounds, limits, progress, and the result."""
 
 import math
-import time
 from dataclasses import replace
 from types import TracebackType
 from typing import Any, Self
@@ -9,9 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from .._backends.cvxpy import check_solver
+from .._base import clock
 from .._base.arrays import Floats, Tuples
 from .._base.limits import OutOfTime
 from .._prepared.floats import Prepared
+from .._prepared.plans import Plans, check_coupling_size
 from ..errors import InputError, warn
 from ..options import Event, Options
 from ..result import Result, Round, Status, relative_gap
@@ -40,14 +41,17 @@ class Run:
 
     Attributes:
         tuples, masses, upper: The best feasible coupling, and its cost.
+        plans: The best solution, if it is held as plans. `tuples` and `masses` are then empty.
         at_vertex: Whether that coupling was offered as a vertex.
         potentials, lower: The best feasible potentials, and their bound.
         pool: Tuples near the optimal face, if the method knows any. They help the exact finish.
-        deadline: The `time.monotonic()` at which time is up.
+        deadline: The `clock.now()` at which time is up.
         stopped: Why the run ended early, or None.
     """
 
-    def __init__(self, prepared: Prepared, options: Options, method: str) -> None:
+    def __init__(
+        self, prepared: Prepared, options: Options, method: str, plans: Plans | None = None
+    ) -> None:
         if options.exact and prepared.own_cost:
             raise InputError("exact=True does not support a cost of one's own")
         if options.exact and not prepared.metric.rational:
@@ -56,7 +60,7 @@ class Run:
                 "is irrational in general; set tol for a proven bracket instead"
             )
         self.prepared, self.options, self.method = prepared, options, method
-        self.began = time.monotonic()
+        self.began = clock.now()
         self.deadline = self.began + options.seconds
         self.stopped: str | None = None
         self.history: list[Round] = []
@@ -66,13 +70,18 @@ class Run:
         self.tuples: Tuples
         self.masses: Floats
         self.at_vertex = False
-        self.offer_coupling(*monotone_coupling(prepared, prepared.masses), vertex=True)
-        self.pool: Tuples = self.tuples[:0]
+        self.plans: Plans | None = None
+        self.pool: Tuples = np.empty((0, len(prepared.weights)), np.int32)
+        if plans is None:
+            check_coupling_size(len(prepared.masses), len(prepared.weights))
+            self.offer_coupling(*monotone_coupling(prepared, prepared.masses), vertex=True)
+        else:
+            self.offer_plans(plans)
         self._bar: Any = None
         if options.init is not None:
             start = read_candidate(prepared, options.init, "init")
-            plans = [solved.plan for solved in transports_from(prepared, start)]
-            self.offer_coupling(*glue(prepared, start.masses, plans)[:2])
+            parts = [solved.plan for solved in transports_from(prepared, start)]
+            self.offer_coupling(*glue(prepared, start.masses, parts)[:2])
 
     def __enter__(self) -> Self:
         if self.options.progress:
@@ -109,6 +118,7 @@ class Run:
         as_good = cost <= max(self.lower + self.tolerance, self.upper + 1e-13 * abs(cost))
         if cost < self.upper or (vertex and as_good):
             self.tuples, self.masses, self.upper, self.at_vertex = tuples, masses, cost, vertex
+            self.plans = None
         return cost
 
     def keep_coupling(self, tuples: Tuples, masses: Floats, cost: float) -> None:
@@ -117,6 +127,15 @@ class Run:
             self.offer_coupling(tuples, masses)
         else:
             self.tuples, self.masses, self.upper, self.at_vertex = tuples, masses, cost, False
+            self.plans = None
+
+    def offer_plans(self, plans: Plans) -> float:
+        """Keep feasible plans if they are the best so far, and return their cost."""
+        cost = plans.cost(self.prepared)
+        if cost < self.upper:
+            self.tuples, self.masses = self.pool[:0], np.empty(0)
+            self.plans, self.upper, self.at_vertex = plans, cost, False
+        return cost
 
     def offer_potentials(self, potentials: Floats, least: float) -> bool:
         """Take potentials with a proven bound on their least reduced cost. Say if they are best."""
@@ -162,7 +181,7 @@ class Run:
     @property
     def remaining(self) -> float:
         """The seconds left, or infinity."""
-        return max(0.0, self.deadline - time.monotonic())
+        return max(0.0, self.deadline - clock.now())
 
     @property
     def halted(self) -> bool:
@@ -189,7 +208,7 @@ class Run:
         prepared = self.prepared
         upper = prepared.user_cost(self.upper)
         lower = min(upper, prepared.user_cost(self.lower))
-        self.history.append(Round(time.monotonic() - self.began, lower, upper))
+        self.history.append(Round(clock.now() - self.began, lower, upper))
         if self._bar is not None:
             gap = relative_gap(lower, upper)
             digits = math.log(min(1, max(gap, 1e-16))) / math.log(max(self.options.tol, 1e-16))
@@ -248,7 +267,7 @@ class Run:
     def _assemble(
         self, tuples: Tuples, masses: Floats, points: Floats | None, status: Status
     ) -> Result:
-        seconds = time.monotonic() - self.began
+        seconds = clock.now() - self.began
         solution = (tuples, masses, points, self.potentials)
         result = assemble(self.prepared, *solution, status, self.method, self.history, seconds)
         return replace(result, tol=float(self.options.tol))

@@ -13,7 +13,8 @@ from .._base.arrays import Floats, Tuples
 from .._base.rationals import Numbers
 from .._prepared.floats import Prepared
 from ..errors import InputError
-from ..problem import Problem, check_problem, measure_label
+from ..given import measure_label
+from ..problem import Problem, check_problem
 
 
 class Separation(NamedTuple):
@@ -40,7 +41,7 @@ class Request:
         cutoff: Tuples other than the best are of use only below this reduced cost.
         accuracy: The bound may lie this far below the least reduced cost.
         prove: If false, a pricer that has a cheap heuristic may answer with it and no bound.
-        deadline: The `time.monotonic()` at which to give up, with a weaker bound or none.
+        deadline: The `clock.now()` at which to give up, with a weaker bound or none.
     """
 
     count: int = 1

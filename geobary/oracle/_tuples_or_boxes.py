@@ -5,10 +5,10 @@ dimension. Only the second is easy to predict, so the tuples get as much work as
 """
 
 import math
-import time
 
 import numpy as np
 
+from .._base import clock
 from .._base.arrays import Floats, Tuples
 from .._prepared.floats import Prepared
 from ._boxes.search import MAX_DIMENSION, box_pricer
@@ -52,7 +52,7 @@ class TupleOrBoxSearchPricer(Pricer):
 
     def search(self, potentials: Floats, request: Request, tries: int, give_up: GiveUp) -> Pricing:
         """As in the tuple search. `give_up` hears the estimate for the quicker of the two."""
-        in_time = self.box_work * SECONDS_PER_WORK < request.deadline - time.monotonic()
+        in_time = self.box_work * SECONDS_PER_WORK < request.deadline - clock.now()
         rival = self.box_work if in_time else math.inf
 
         def over(progress: Progress) -> bool:
@@ -65,7 +65,7 @@ class TupleOrBoxSearchPricer(Pricer):
             return self.boxes is not None
 
         first = self.tuple_search.search(potentials, request, tries, over)
-        if self.boxes is None or not request.prove or time.monotonic() > request.deadline:
+        if self.boxes is None or not request.prove or clock.now() > request.deadline:
             return first
         return merged(self, potentials, first, self.boxes.price(potentials, request))
 

@@ -6,6 +6,7 @@ import pytest
 import geobary as gb
 from geobary._backends import cvxpy as _cvxpy
 from geobary._backends.cvxpy import check_solver, run_solver
+from geobary._base import clock
 
 SOLVERS = ["HIGHS", "SCIPY", "CLARABEL", "SCS", "OSQP"]
 
@@ -48,7 +49,7 @@ def test_an_optimum_at_loose_tolerances_is_no_optimum(monkeypatch):
 
 def test_a_solver_that_runs_out_of_time_gives_a_limit(monkeypatch):
     def slow(model, solver, settings, deadline):
-        time.sleep(max(0, deadline - time.monotonic()) + 0.001)
+        time.sleep(max(0, deadline - clock.now()) + 0.001)
         return "user_limit"
 
     monkeypatch.setattr(_cvxpy, "_attempt", slow)

@@ -1,11 +1,11 @@
 """The run of a method that works on given points."""
 
 import math
-import time
 
 import numpy as np
 
 from ..._backends.cvxpy import incidence
+from ..._base import clock
 from ..._base.arrays import Floats, Ints, Tuples
 from ..._base.limits import atom_pairs
 from ..._prepared.floats import Prepared
@@ -120,7 +120,7 @@ class SupportRun(Run):
         prepared = self.prepared
         if self.remaining and self.stopped is None:
             query = self._own(self.duals)
-            deadline = min(self.deadline, time.monotonic() + _ORACLE_SECONDS)
+            deadline = min(self.deadline, clock.now() + _ORACLE_SECONDS)
             request = Request(accuracy=1e-4 * abs(self.upper), deadline=deadline)
             self.offer_potentials(query, default_pricer(prepared).price(query, request).bound)
 

@@ -5,8 +5,8 @@ to the optimum, and a proof comes last. Each stage leaves the run with an answer
 """
 
 import math
-import time
 
+from ..._base import clock
 from ...oracle._tuples.size_limit import MAX_TABLE_ATOMS, check_table
 from .._couplings.block_descent import random_coupling, recouple
 from .._couplings.pair_bound import pair_seconds
@@ -49,7 +49,7 @@ def _start_by_transports(run: Run) -> None:
 
     # If the time is used up already, a moment more still makes the answer far better.
     seconds = max(run.remaining, 0.3)
-    _descend(run, 1, time.monotonic() + 0.5 * seconds)
+    _descend(run, 1, clock.now() + 0.5 * seconds)
     bound_by_pairs(run, 0.4 * seconds)
     run.end_round()
 

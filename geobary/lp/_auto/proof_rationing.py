@@ -1,11 +1,11 @@
 """Cutting planes with the tuple search, where proofs are dear and must be rationed."""
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
 
+from ..._base import clock
 from ..._base.arrays import Floats, Tuples
 from ..._base.threads import single_threaded_blas
 from ...oracle._interface import Pricer, Pricing, Request
@@ -101,7 +101,7 @@ class Supervisor(Pricer):
 
     def _announce(self, seconds: float) -> None:
         """Announce the run if it is long, with so many seconds still to go."""
-        spent = time.monotonic() - self._run.began
+        spent = clock.now() - self._run.began
         self._announced = self._announced or announce(self._run, spent + seconds)
 
     def _search_harder(self, potentials: Floats, request: Request) -> Pricing:
@@ -111,11 +111,11 @@ class Supervisor(Pricer):
 
     def _prove(self, potentials: Floats, request: Request) -> Pricing:
         """Price with a proof. If that has no hope of ending in time, settle for a loose bound."""
-        began, hopeless, secured = time.monotonic(), False, False
+        began, hopeless, secured = clock.now(), False, False
 
         def give_up(progress: Progress) -> bool:
             nonlocal began, hopeless, secured
-            self._work, now = max(self._work, progress.work), time.monotonic()
+            self._work, now = max(self._work, progress.work), clock.now()
             if progress.work < _DEAR:
                 return False
             if progress.work > 0.5 * SETTLING_WORK or now - began > 0.1 * (request.deadline - now):
@@ -125,7 +125,7 @@ class Supervisor(Pricer):
             if not secured and progress.total > _LONG:
                 secured = True
                 self._secure(potentials, request, min(0.05 * progress.total, 0.25 * _LONG))
-                began += time.monotonic() - now
+                began += clock.now() - now
             return hopeless
 
         pricing = self._oracle.search(potentials, request, 1, give_up)

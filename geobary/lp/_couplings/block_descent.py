@@ -8,10 +8,10 @@ cost, so the descent ends with it.
 """
 
 import math
-import time
 
 import numpy as np
 
+from ..._base import clock
 from ..._base.arrays import Floats, Ints, Tuples, distinct_rows
 from ..._prepared.floats import Prepared
 from ..._prepared.north_west import north_west
@@ -48,9 +48,9 @@ def recouple(
     """
     rng, cost, quantum, whole = np.random.default_rng(0), math.inf, float(masses.min()), False
     for _ in range(sweeps):
-        seconds = (deadline - time.monotonic()) / min(sweeps, 4)
+        seconds = (deadline - clock.now()) / min(sweeps, 4)
         for i in range(tuples.shape[1]):
-            if time.monotonic() > deadline:
+            if clock.now() > deadline:
                 return tuples, masses
             width = _width(prepared, i, len(tuples), seconds)
             groups = rng.permutation(prepared.sizes[i]) % math.ceil(prepared.sizes[i] / width)
@@ -87,7 +87,7 @@ def _step(
     for group in np.unique(homes):
         members, atoms = np.flatnonzero(homes == group), np.flatnonzero(groups == group)
         part, amount, atoms = tuples[members], masses[members], atoms + rows.start
-        if time.monotonic() <= deadline:
+        if clock.now() <= deadline:
             wanted, costs = prepared.masses[atoms], _costs(prepared, centres[members], atoms)
             plan = transport(amount / amount.sum(), wanted / wanted.sum(), costs).plan
             part, amount = part[plan.sources], plan.masses * wanted.sum()

@@ -5,12 +5,12 @@ for each pair add up to feasible ones for all tuples. Pairs that are left out on
 """
 
 import math
-import time
 from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 
+from ..._base import clock
 from ..._base.arrays import Floats
 from ..._base.limits import atom_pairs
 from ..._prepared.floats import Prepared
@@ -42,10 +42,10 @@ def pairwise_potentials(prepared: Prepared, seconds: float = math.inf) -> Floats
 
     A pair that is too large for the time gets the potentials of nearest atoms instead.
     """
-    deadline, left = time.monotonic() + seconds, pair_seconds(prepared)
+    deadline, left = clock.now() + seconds, pair_seconds(prepared)
     potentials, sizes = np.zeros(len(prepared.masses)), prepared.sizes
     for i, j in heaviest_pairs(prepared):
-        pairs, remaining = sizes[i] * sizes[j], deadline - time.monotonic()
+        pairs, remaining = sizes[i] * sizes[j], deadline - clock.now()
         if remaining < 0 and potentials.any():
             break
         own = _transport_seconds(prepared, pairs)
@@ -77,7 +77,7 @@ def _nearest_potentials(prepared: Prepared, i: int, j: int, deadline: float) -> 
     step = 1 + 20_000_000 // (len(targets) * (10 + prepared.dimension))
     paid, spare = np.zeros(len(sources)), np.full(len(targets), np.inf)
     for start in range(0, len(sources), step):
-        if start and time.monotonic() > deadline:
+        if start and clock.now() > deadline:
             spare[:] = 0
             break
         rows = slice(start, start + step)

@@ -2,12 +2,12 @@
 
 import itertools
 import math
-import time
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._base import clock
 from ..._base.arrays import Floats, Objects, Tuples
 from ..._base.rationals import Ratios, objects
 from ..._prepared.floats import Prepared
@@ -36,9 +36,9 @@ class Hints(NamedTuple):
 
 
 def exact_finish(hints: Hints, result: Result, began: float, deadline: float) -> Result:
-    """Return the exact optimum, or raise `OutOfTime`. Both times are `time.monotonic()`."""
+    """Return the exact optimum, or raise `OutOfTime`. Both times are `clock.now()`."""
     basis = _optimal_basis(hints, _first_master(hints, deadline))
-    return with_exact(result, basis, time.monotonic() - began)
+    return with_exact(result, basis, clock.now() - began)
 
 
 def _optimal_basis(hints: Hints, master: ExactMaster) -> Basis:

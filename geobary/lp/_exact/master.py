@@ -5,7 +5,6 @@ HiGHS only proposes bases. Each is solved in rationals, and what it gets wrong i
 Wolter, "Iterative refinement for linear programming".
 """
 
-import time
 from dataclasses import replace
 from fractions import Fraction
 
@@ -20,6 +19,7 @@ from ..._backends.highs import (
     new_highs,
     set_options,
 )
+from ..._base import clock
 from ..._base.arrays import Floats, Ints, Objects, Tuples
 from ..._base.limits import check_deadline
 from ..._base.rationals import Ratios
@@ -89,7 +89,7 @@ def _propose(
         highs,
         simplex_strategy=PRIMAL_SIMPLEX if primal else DUAL_SIMPLEX,
         simplex_iteration_limit=1_000 + 100 * len(basis.lacking),
-        time_limit=max(0.0, pool.deadline - time.monotonic()),
+        time_limit=max(0.0, pool.deadline - clock.now()),
     )
     highs.run()
     check_deadline(pool.deadline)

@@ -6,12 +6,12 @@ share w grows with its lightest atom, so that light atoms are resolved as early 
 """
 
 import math
-import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._base import clock
 from ..._base.arrays import Floats
 from ..._base.compiled import vectorised
 from .._cholesky.pool import Pool, sums
@@ -73,7 +73,7 @@ class Iterate:
             infeasibility *= 1 - min(step.primal_step, step.dual_step)
             misplaced = (1 - step.primal_step) * np.abs(unmet).sum() / wanted.sum()
             feasible = infeasibility < 0.27 and (misplaced < leeway or count > 5)
-            if (feasible and self.complementarity < goal) or time.monotonic() > deadline:
+            if (feasible and self.complementarity < goal) or clock.now() > deadline:
                 break
         return True
 

@@ -1,11 +1,11 @@
 """A master whose unit of cost follows the solution down."""
 
 import math
-import time
 
 import numpy as np
 
 from ..._backends.cvxpy import TYPICAL_COST
+from ..._base import clock
 from ..._base.arrays import Floats, Tuples
 from ..._prepared.floats import Prepared
 from .._couplings.repair import repair
@@ -61,8 +61,8 @@ class RescalingMaster:
         self._master.remove(unwanted)
 
     def solve(self, seconds: float = math.inf) -> MasterSolution | None:
-        deadline, raised = time.monotonic() + seconds, False
-        while (solution := self._master.solve(max(0.0, deadline - time.monotonic()))) is not None:
+        deadline, raised = clock.now() + seconds, False
+        while (solution := self._master.solve(max(0.0, deadline - clock.now()))) is not None:
             tuples, masses = repair(self.prepared, solution.tuples, solution.masses)
             sizes = np.abs(self.prepared.costs(tuples))
             scale, top = float(sizes @ masses), float(sizes.max())

@@ -1,11 +1,11 @@
 """The default oracle for medians: a box search that proposes tuples, priced by the metric."""
 
 import math
-import time
 from functools import cached_property
 
 import numpy as np
 
+from ..._base import clock
 from ..._base.arrays import Floats, Tuples
 from ..._prepared.floats import Prepared
 from ..._prepared.span import huddled
@@ -46,7 +46,7 @@ class MedianPricer(Pricer):
         tuples, values = tree.found[:0], np.empty(0)
         while True:
             done = grow(terms, tree, goal, 1 + _SLICE // self._points.size)
-            stop = done or time.monotonic() > request.deadline
+            stop = done or clock.now() > request.deadline
             if stop or tree.counts[FOUND] == len(tree.found):
                 tuples, values = self._collect(tree, tuples, values, potentials, request)
                 if len(values) == request.count:

@@ -1,11 +1,11 @@
 """SEP by branch and bound on boxes, which visits cells of the overlay without building it."""
 
 import math
-import time
 from functools import partial
 
 import numpy as np
 
+from ..._base import clock
 from ..._base.arrays import Floats, Tuples
 from ..._base.threads import parallel_map
 from ..._prepared.floats import Prepared
@@ -50,7 +50,7 @@ class BoxPricer(SquaredPricer):
             search.counters[kernel.FOUND] = 0
             if not search.counters[kernel.PENDING]:
                 return float(search.levels[kernel.FLOOR]), tuples
-            if time.monotonic() > request.deadline:
+            if clock.now() > request.deadline:
                 return -math.inf, tuples
             if len(tuples) > request.count:
                 tuples, values = self._best(tuples, potentials, request)

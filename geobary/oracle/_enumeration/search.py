@@ -1,10 +1,10 @@
 """SEP by looking at every tuple."""
 
 import math
-import time
 
 import numpy as np
 
+from ..._base import clock
 from ..._base.arrays import Floats, Ints, Tuples
 from ..._base.limits import check_size
 from ..._prepared.floats import Prepared
@@ -37,7 +37,7 @@ class EnumerationPricer(Pricer):
         bound, best = math.inf, self.prepared.offsets[None, :-1]
         leaders = _Leaders(request.count, request.cutoff)
         for index, block in enumerate(self._scan.blocks(potentials)):
-            if index and time.monotonic() > request.deadline:
+            if index and clock.now() > request.deadline:
                 bound = -math.inf
                 break
             column = block.minima.argmin(axis=0, keepdims=True)

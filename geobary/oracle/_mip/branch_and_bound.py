@@ -2,13 +2,13 @@
 
 import heapq
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._backends.cvxpy import check_solver
+from ..._base import clock
 from ..._base.arguments import choose
 from ..._base.arrays import Floats, Ints, Tuples
 from ..._prepared.floats import Prepared
@@ -113,7 +113,7 @@ class BranchAndBoundPricer(ProgramPricer):
         while stack:
             allowed, low = stack.pop()
             if low < met.least - request.accuracy:
-                relaxed = self._relax(objective, allowed, request.deadline - time.monotonic())
+                relaxed = self._relax(objective, allowed, request.deadline - clock.now())
                 if relaxed is None:
                     bound = min(bound, low, *(waiting for _, waiting in stack))
                     break

@@ -1,7 +1,6 @@
 """SEP as an integer program, on any solver of CVXPY."""
 
 import math
-import time
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._backends.cvxpy import check_solver, run_solver
+from ..._base import clock
 from ..._base.arguments import choose
 from ..._base.arrays import Floats
 from ..._prepared.floats import Prepared
@@ -52,7 +52,7 @@ class MipPricer(ProgramPricer):
         program, form = self.program, self._form
         objective = program.objective(potentials)
         form.linear.value = objective.linear
-        outcome = run_solver(form.model, self._solver, request.deadline - time.monotonic())
+        outcome = run_solver(form.model, self._solver, request.deadline - clock.now())
         if outcome == "limit":
             return Pricing(-math.inf, program.rounded(-objective.linear))
         if outcome != "optimal":

@@ -5,12 +5,12 @@ Both read a table of pair terms, whatever the dimension. A tuple's squared cost 
 """
 
 import math
-import time
 from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
 
+from ..._base import clock
 from ..._base.arrays import EPSILON, Floats, Ints, Tuples, distinct_rows
 from ..._base.threads import parallel_map
 from ..._prepared.floats import Prepared
@@ -89,7 +89,7 @@ class TupleSearchPricer(SquaredPricer):
             return Pricing(-math.inf, leaders.tuples)
 
         def over(progress: Progress) -> bool:
-            return time.monotonic() > request.deadline or give_up(progress)
+            return clock.now() > request.deadline or give_up(progress)
 
         pairs = self._pairs(potentials)
         if self._clusters is None:
@@ -123,7 +123,7 @@ class TupleSearchPricer(SquaredPricer):
         step = 1 + _BATCH // (size * len(potentials))
 
         def batch(start: int) -> Tuples:
-            late = start and time.monotonic() > deadline
+            late = start and clock.now() > deadline
             part = slice(start, start if late else start + step)
             tuples = np.empty((2 * len(anchors[part]), size), np.int32)
             search(anchors[part], keys[part].argsort(axis=1), tuples)
@@ -184,7 +184,7 @@ class MedianTupleSearchPricer(TupleSearchPricer):
         leaders.take(minima)
 
         def over(progress: Progress) -> bool:
-            return time.monotonic() > deadline or progress.work > _BATCH * tries
+            return clock.now() > deadline or progress.work > _BATCH * tries
 
         Proof(self._pairs(scaled), over).bound(leaders)
         return np.concatenate([minima, leaders.tuples])

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import time
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geobary as gb
+from geobary._base import clock
 from geobary._prepared.floats import Prepared
 from geobary.oracle._boxes import median as _median_search
 from geobary.oracle._boxes.median import median_pricer
@@ -123,7 +123,7 @@ def test_a_trillion_tuples_that_tie_are_not_listed(metric, dimension):
     arms = rng.integers(1, 9, (40, dimension))
     measures = [np.zeros((1, dimension)), *([arm, -arm] for arm in arms)]
     prepared = Prepared(gb.Problem(measures, [60] + [1] * 40, metric=metric))
-    request = Request(deadline=time.monotonic() + 600)
+    request = Request(deadline=clock.now() + 600)
     bound = median_pricer(prepared).price(np.zeros(81), request).bound
     least = reference.ground_cost(arms, metric).sum() / 100
     assert prepared.user_cost(bound) == pytest.approx(least, rel=1e-13)

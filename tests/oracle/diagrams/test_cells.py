@@ -1,12 +1,12 @@
 """The three oracles that take their tuples from the cells of diagrams."""
 
-import time
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import geobary as gb
+from geobary._base import clock
 from geobary._prepared.floats import Prepared
 from geobary.oracle import ArrangementOracle, CDiagramOracle, PowerDiagramOracle
 from geobary.oracle._interface import Request, pricer_of
@@ -94,7 +94,7 @@ def test_many_tuples_come_best_first(kind, metric):
     assert len(np.unique(tuples, axis=0)) == 10
     assert (np.diff(values) >= -1e-15).all() and values[-1] < 0
     assert bound == pytest.approx(values[0], abs=1e-15)
-    late = pricer.price(potentials, Request(deadline=time.monotonic() - 1))
+    late = pricer.price(potentials, Request(deadline=clock.now() - 1))
     assert (late.bound, late.tuples.shape) == (-np.inf, (1, 3))
 
 
