@@ -12,16 +12,16 @@ import numpy as np
 from ..errors import InputError, warn
 from ..given import MAX_ATOMS
 from ..measure import Measure
-from . import _arrays, _images
 from ._cells import folded
-from ._columns import choose_columns, describe_columns, unused_columns
-from ._groups import table_measures
+from ._formats import arrays, images
 from ._printable import some
 from ._settings import MAX_BYTES, Choice, Settings, check_size, listed
-from ._sheets import frame_table, workbook_tables
 from ._sources import expand, is_frame, read_bytes, suffix
-from ._table import Table
-from ._text import text_table
+from ._tables.columns import choose_columns, describe_columns, unused_columns
+from ._tables.groups import table_measures
+from ._tables.sheets import frame_table, workbook_tables
+from ._tables.table import Table
+from ._tables.text import text_table
 
 _REFUSED = {
     (".xls", ".xlsb", ".ods", ".numbers"): "save it as .xlsx or .csv",
@@ -127,10 +127,10 @@ class Reading:
                 raise InputError(f"{path}: {suffix(path)} files are not read as measures; {advice}")
         data, name = read_bytes(path), Path(path).stem
         if data.startswith(b"\x93NUMPY"):
-            self._add_array(_arrays.load_array(data, path), None, path, name)
+            self._add_array(arrays.load_array(data, path), None, path, name)
         elif data.startswith(b"PK\x03\x04"):
             self._add_archive(data, path, name)
-        elif _images.SIGNATURE.match(data) or suffix(path) in _images.SUFFIXES:
+        elif images.SIGNATURE.match(data) or suffix(path) in images.SUFFIXES:
             self._add_image(data, path, name)
         elif suffix(path) in (".npy", ".npz", ".xlsx"):
             raise InputError(f"{path} is not a {suffix(path)} file, or is empty or encrypted")
@@ -143,10 +143,10 @@ class Reading:
                 size = sum(entry.file_size for entry in archive.infolist())
                 check_size(path, size, 2 * MAX_BYTES, "bytes when unpacked")
                 numeric = all(entry.endswith(".npy") for entry in archive.namelist())
-                arrays = _arrays.load_archive(archive, path) if numeric else None
+                stored = arrays.load_archive(archive, path) if numeric else None
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
             raise InputError(f"{path} is damaged: {error}") from error
-        if arrays is None:
+        if stored is None:
             self._kinds.add("workbooks")
             tables = workbook_tables(data, path, self._settings)
             for sheet, table in tables.items():
@@ -154,7 +154,7 @@ class Reading:
                 label = self._part_name(name, sheet, len(tables))
                 self._add_table(table, label, self._alone and len(tables) == 1)
             return
-        pairs = _arrays.paired(arrays, path)
+        pairs = arrays.paired(stored, path)
         for key, points, masses in pairs:
             label = self._part_name(name, key, len(pairs))
             self._add_array(points, masses, f"{path}, array {key!r}", label)
@@ -180,18 +180,18 @@ class Reading:
         self, points: np.ndarray, masses: np.ndarray | None, place: str, name: str
     ) -> None:
         self._kinds.add("arrays")
-        if _arrays.is_table(points, self._settings):
-            self._add_table(_arrays.array_table(points, masses, place), name, self._alone)
+        if arrays.is_table(points, self._settings):
+            self._add_table(arrays.array_table(points, masses, place), name, self._alone)
             return
-        self._add(_arrays.array_measures(points, masses, place, name, self._settings), place)
+        self._add(arrays.array_measures(points, masses, place, name, self._settings), place)
         weighed = masses is not None or listed(self._settings.mass, ())
         self.notes[f"arrays: a row is an atom, with {'its' if weighed else 'equal'} mass"] = None
 
     def _add_image(self, data: bytes, path: str, name: str) -> None:
         self._kinds.add("images")
-        frames = list(_images.image_frames(data, path))
+        frames = list(images.image_frames(data, path))
         for index, frame in enumerate(frames):
-            masses, wrong = _images.ink(frame, path, self._settings.invert)
+            masses, wrong = images.ink(frame, path, self._settings.invert)
             label = name if len(frames) == 1 else f"{name} {index}"
             try:
                 measure = Measure.from_image(masses, name=label)
@@ -204,7 +204,7 @@ class Reading:
 
     def _finish_images(self) -> None:
         for colour, places in self._wrong_ink.items():
-            _images.warn_about_ink(places, colour)
+            images.warn_about_ink(places, colour)
         if self._sizes:
             heavy = "dark" if self._settings.invert else "bright"
             aligned = ", aligned at the bottom left" if len(self._sizes) > 1 else ""

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from . import _images
+from ._formats.images import SUFFIXES as IMAGE_SUFFIXES
 from ._settings import MAX_BYTES, check_size
 
 TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xyz", ".xlsx", ".xlsm", ".npy", ".npz"}
@@ -68,7 +68,7 @@ def _folder(folder: str) -> list[str]:
     paths = [os.path.join(folder, name) for name in names]
     images, tables = (
         [path for path in paths if suffix(path) in suffixes and not os.path.isdir(path)]
-        for suffixes in (_images.SUFFIXES, TABLE_SUFFIXES)
+        for suffixes in (IMAGE_SUFFIXES, TABLE_SUFFIXES)
     )
     if images and tables:
         raise InputError(

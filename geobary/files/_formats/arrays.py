@@ -8,16 +8,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import GeobaryError, InputError, warn
-from ..given import MAX_ATOMS
-from ..measure import Measure
-from ._cells import LATITUDES, LONGITUDES
-from ._columns import given_roles
-from ._groups import located
-from ._printable import some
-from ._settings import MAX_CELLS, Settings, check_size, listed
-from ._sheets import typed_table
-from ._table import Table
+from ...errors import GeobaryError, InputError, warn
+from ...given import MAX_ATOMS
+from ...measure import Measure
+from .._cells import LATITUDES, LONGITUDES
+from .._printable import some
+from .._settings import MAX_CELLS, Settings, check_size, listed
+from .._tables.columns import given_roles
+from .._tables.groups import located
+from .._tables.sheets import typed_table
+from .._tables.table import Table
 
 _MASS = re.compile("mass(es)?", re.IGNORECASE)
 _AXIS = re.compile("|".join([*"xyz", *LONGITUDES, *LATITUDES]), re.IGNORECASE)

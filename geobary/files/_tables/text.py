@@ -8,11 +8,11 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from ..errors import InputError, warn
-from ..given import MAX_ATOMS
-from ._cells import is_number
-from ._settings import MAX_CELLS, Settings, check_size, option
-from ._table import SAMPLE, Row, Table, find_table, name_row_numbers
+from ...errors import InputError, warn
+from ...given import MAX_ATOMS
+from .._cells import is_number
+from .._settings import MAX_CELLS, Settings, check_size, option
+from .table import SAMPLE, Row, Table, find_table, name_row_numbers
 
 #: In order of preference. A space stands for any run of spaces and tabs.
 _SEPARATORS = "\t;|, "

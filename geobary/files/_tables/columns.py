@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ..errors import InputError, warn
-from ._cells import (
+from ...errors import InputError, warn
+from .._cells import (
     GROUP_NAMES,
     LATITUDES,
     LONGITUDES,
@@ -16,9 +16,9 @@ from ._cells import (
     is_number,
     is_value,
 )
-from ._printable import some
-from ._settings import Settings, listed, option
-from ._table import SAMPLE, Table
+from .._printable import some
+from .._settings import Settings, listed, option
+from .table import SAMPLE, Table
 
 _LIKE_MASS = {"w", "m", "p", "n", "weight", "weights", "count", "counts", "freq", "frequency"}
 _LIKE_MASS |= {"prob", "probability", "density", "intensity", "population"}

@@ -86,5 +86,5 @@ def test_bad_images(tmp_path, monkeypatch):
     refused(saved(tmp_path, GREY * np.float32("nan"), "a.tif"), "NaN")
     refused(write(tmp_path, "1,2", "text.png"), "not an image")
     refused(write(tmp_path, saved(tmp_path, GREY).read_bytes()[:45], "cut.png"), "damaged")
-    monkeypatch.setattr("geobary.files._images.MAX_PIXELS", 10)
+    monkeypatch.setattr("geobary.files._formats.images.MAX_PIXELS", 10)
     refused(saved(tmp_path, GREY), "over 10 pixels", gb.TooLargeError)

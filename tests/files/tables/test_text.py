@@ -176,7 +176,7 @@ def test_another_code_page_keeps_the_numbers_and_asks_for_its_name(tmp_path):
 
 
 def test_size_limits(tmp_path, monkeypatch):
-    monkeypatch.setattr("geobary.files._text.MAX_CELLS", 10)
+    monkeypatch.setattr("geobary.files._tables.text.MAX_CELLS", 10)
     refused(write(tmp_path, SAMPLE), "over 10 cells", gb.TooLargeError)
     monkeypatch.setattr("geobary.files._sources.MAX_BYTES", 20)
     refused(write(tmp_path, SAMPLE), "over 20 bytes", gb.TooLargeError)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import NamedTuple
 
-from ..errors import InputError, warn
-from ..given import MAX_ATOMS
-from ._cells import Cell, bare, folded, is_known_name, is_number, is_value
-from ._printable import shortened
-from ._settings import Settings, check_size, listed, option
+from ...errors import InputError, warn
+from ...given import MAX_ATOMS
+from .._cells import Cell, bare, folded, is_known_name, is_number, is_value
+from .._printable import shortened
+from .._settings import Settings, check_size, listed, option
 
 #: How many rows show what a table looks like.
 SAMPLE = 200

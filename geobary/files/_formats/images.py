@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import GeobaryError, InputError, TooLargeError, warn
-from ..given import MAX_ATOMS
-from ._settings import check_size, option
+from ...errors import GeobaryError, InputError, TooLargeError, warn
+from ...given import MAX_ATOMS
+from .._settings import check_size, option
 
 if TYPE_CHECKING:
     from PIL.Image import Image

@@ -4,12 +4,12 @@ import re
 import unicodedata
 from collections import defaultdict
 
-from ..errors import InputError, warn
-from ..measure import Measure
-from ._cells import Cell, folded, is_missing
-from ._columns import Roles
-from ._numbers import check_coordinates, check_masses, read_numbers
-from ._table import Table
+from ...errors import InputError, warn
+from ...measure import Measure
+from .._cells import Cell, folded, is_missing
+from .columns import Roles
+from .numbers import check_coordinates, check_masses, read_numbers
+from .table import Table
 
 
 def table_measures(

@@ -11,12 +11,12 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
-from ..errors import GeobaryError, InputError
-from ..given import MAX_ATOMS
-from ._cells import Cell, folded, is_known_name, is_number
-from ._printable import some
-from ._settings import MAX_CELLS, Settings, check_size, listed, option
-from ._table import SAMPLE, Row, Table, find_table
+from ...errors import GeobaryError, InputError
+from ...given import MAX_ATOMS
+from .._cells import Cell, folded, is_known_name, is_number
+from .._printable import some
+from .._settings import MAX_CELLS, Settings, check_size, listed, option
+from .table import SAMPLE, Row, Table, find_table
 
 _MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]{1,3})([0-9]+):\1([0-9]+)"')
 

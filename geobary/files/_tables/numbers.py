@@ -5,14 +5,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from .._base.arrays import Objects
-from .._base.rationals import to_fraction
-from ..errors import GeobaryError, InputError
-from ..measure import MAX_COORDINATE
-from ._cells import Cell, readings
-from ._printable import shortened
-from ._settings import option
-from ._table import Table
+from ..._base.arrays import Objects
+from ..._base.rationals import to_fraction
+from ...errors import GeobaryError, InputError
+from ...measure import MAX_COORDINATE
+from .._cells import Cell, readings
+from .._printable import shortened
+from .._settings import option
+from .table import Table
 
 _LARGEST = int(MAX_COORDINATE)
 

@@ -1,0 +1,1 @@
+"""Tables: from text, sheets and frames to cells, and from cells to measures."""
