@@ -1,13 +1,15 @@
 """The measures and weights of a problem, from whatever the caller gave."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from ._base.arrays import distinct_rows
+from ._base.grid import InputGrid
 from ._base.rationals import Shares
 from .errors import InputError, TooLargeError
-from .measure import Measure, as_measure
+from .measure import Measure, as_measure, axes_of, grid_of, point_numbers
 
 MAX_ATOMS = 2_000_000
 
@@ -44,6 +46,50 @@ def _read_measures(values: Iterable[Any]) -> tuple[Measure, ...]:
     if not measures:
         raise InputError("there are no measures; give at least one")
     return tuple(measures)
+
+
+def common_grid(measures: Sequence[Measure]) -> InputGrid:
+    """Return the pixels, voxels or bins that the measures were made from, or their shared atoms.
+
+    A measure that was made from points fits a grid that holds its atoms. Where there is no common
+    grid, an `InputError` names two measures that differ.
+
+    >>> common_grid([Measure.from_image([[0, 1, 0]]), Measure.from_image([[1, 0, 0]])]).shape
+    (1, 3)
+    """
+    owners = (index for index, measure in enumerate(measures) if grid_of(measure))
+    owner = next(owners, 0)
+    first, recorded = measures[owner], grid_of(measures[owner])
+    grid = recorded or InputGrid.bins(point_numbers(first)[distinct_rows(first.points)[0]])
+    for index, measure in enumerate(measures):
+        own = grid_of(measure)
+        if own is not None:
+            fits, cause = own == grid, "is on {own}, but {first} is on {grid}"
+        elif recorded is not None:
+            fits, cause = grid.holds(measure.points), "has atoms off the {grid} of {first}"
+        else:
+            fits = _has_atoms(measure, grid)
+            cause = "has other atoms than {first}, and neither was made from pixels or bins"
+        if not fits:
+            cause = cause.format(own=own, grid=grid, first=measure_label(owner, first))
+            raise InputError(
+                f"the measures have no common grid: {measure_label(index, measure)} {cause}; "
+                "use images of one size, or histograms on the same bins, empty ones included"
+            )
+    return grid
+
+
+def _has_atoms(measure: Measure, grid: InputGrid) -> bool:
+    """Whether the atoms are the grid's points, in any order."""
+    points = measure.points
+    if np.array_equal(points, grid.points):
+        return True
+    return grid.holds(points) and len(distinct_rows(points)[0]) == len(grid)
+
+
+def common_axes(measures: Iterable[Measure]) -> tuple[str, ...]:
+    """Return the first names for the coordinates that an input has, or ()."""
+    return next(filter(None, map(axes_of, measures)), ())
 
 
 def measure_label(index: int, measure: Measure) -> str:

@@ -2,11 +2,13 @@
 
 import os
 import reprlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ._base.arrays import Floats, Objects, frozen
+from ._base.grid import InputGrid
 from ._base.rationals import Numbers, Shares
 from .errors import InputError
 
@@ -25,7 +27,7 @@ class Measure:
     array([0.25, 0.75])
     """
 
-    __slots__ = ("_masses", "_name", "_points")
+    __slots__ = ("_axes", "_grid", "_masses", "_name", "_points")
 
     def __init__(self, points: Any, masses: Any = None, *, name: str | None = None) -> None:
         self._name = None if name is None else str(name)
@@ -34,7 +36,9 @@ class Measure:
     def _read(self, points: Any, masses: Any, label: str) -> None:
         if mistake := _mistake(points):
             raise InputError(f"{label} {mistake}")
-        self._points = Numbers(points, f"points of {label}")
+        self._points = Numbers.of(points, f"points of {label}")
+        self._grid: InputGrid | None = None
+        self._axes = _column_names(points)
         shape = self._points.floats.shape
         if len(shape) not in (1, 2):
             raise InputError(f"points of {label} must have shape (n, d) or (n,), not {shape}")
@@ -60,21 +64,17 @@ class Measure:
         label = "image" if name is None else f"image {name!r}"
         if getattr(array, "mode", None) == "P":  # Pillow would hand over the palette's indices
             array = array.convert("L")
-        pixels = Numbers(array, f"pixels of {label}")
+        pixels = Numbers.of(array, f"pixels of {label}")
         if pixels.floats.ndim != 2 or not pixels.floats.size:
             raise InputError(
                 f"{label} must have shape (height, width), not {pixels.floats.shape}; "
                 "convert colour to grey, or let read_measures read the file"
             )
-        whole = (pixels.floats % 1 == 0).all() and np.abs(pixels.floats).max() < 2**52
-        values: np.ndarray = pixels.floats if whole else pixels.fractions
         if invert:
-            values = values.max() - values
-        rows, columns = np.nonzero(values)
-        if not len(rows):
-            raise InputError(f"{label} is blank, so it has no mass")
-        points = np.column_stack([columns, len(values) - 1 - rows])
-        return cls(points, values[rows, columns], name=name)
+            whole = (pixels.floats % 1 == 0).all() and np.abs(pixels.floats).max() < 2**52
+            values: np.ndarray = pixels.floats if whole else pixels.fractions
+            pixels = Numbers(values.max() - values, f"pixels of {label}")
+        return _on_cells(cls, pixels, InputGrid.image(*pixels.floats.shape), name)
 
     @property
     def points(self) -> Floats:
@@ -102,6 +102,60 @@ class Measure:
     def __repr__(self) -> str:
         name = "" if self.name is None else f" {self.name!r}"
         return f"<Measure{name}: {len(self)} atoms in dimension {self.dimension}>"
+
+
+def _on_cells(kind: type[Measure], values: Numbers, grid: InputGrid, name: str | None) -> Measure:
+    """Make an atom of each pixel or voxel that has mass."""
+    label = grid.kind if name is None else f"{grid.kind} {name!r}"
+    if values.floats.min() < 0:
+        place = tuple(np.argwhere(values.floats < 0)[0].tolist())
+        raise InputError(
+            f"{label} has the negative value {values.floats[place]:g} at index "
+            f"{', '.join(map(str, place))}, which can't be a mass"
+        )
+    filled = np.flatnonzero(values.fractions if values.beyond_floats else values.floats)
+    if not len(filled):
+        raise InputError(f"{label} is blank, so it has no mass")
+    masses = values.arranged(lambda array: array.ravel()[filled])
+    return described(kind(grid.at(filled), masses, name=name), grid=grid)
+
+
+def on_grid(values: Numbers, grid: InputGrid, name: str | None) -> Measure:
+    """Return the measure with these masses, of shape `grid.shape`. Empty bins stay atoms."""
+    if grid.kind != "bins":
+        return _on_cells(Measure, values, grid, name)
+    return described(Measure(grid.numbers, values, name=name), grid=grid)
+
+
+def described(
+    measure: Measure, *, grid: InputGrid | None = None, axes: Sequence[str] = ()
+) -> Measure:
+    """Record on a new measure what it was made from, and return it."""
+    measure._grid = grid or measure._grid
+    if len(axes) == measure.dimension and all(axes):
+        measure._axes = tuple(axes)
+    return measure
+
+
+def grid_of(measure: Measure) -> InputGrid | None:
+    """The pixels, voxels or bins that the measure was made from, if any."""
+    return measure._grid
+
+
+def axes_of(measure: Measure) -> tuple[str, ...]:
+    """The input's own names for the coordinates, or () if it had none. They are users' text."""
+    return measure._axes
+
+
+def point_numbers(measure: Measure) -> Numbers:
+    """The atoms with their exact values, of shape (n, d)."""
+    return measure._points.arranged(lambda values: values.reshape(len(values), -1))
+
+
+def _column_names(points: Any) -> tuple[str, ...]:
+    """The names of a frame's columns, unless they are only numbered."""
+    names = tuple(getattr(points, "columns", ()))
+    return names if all(isinstance(name, str) and name for name in names) else ()
 
 
 def _mistake(points: Any) -> str | None:

@@ -7,7 +7,7 @@ import math
 import numbers
 import re
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from functools import cached_property
@@ -43,7 +43,7 @@ def to_fraction(value: Any) -> Fraction:
     if isinstance(value, numbers.Real | Decimal):
         return _from_decimal(str(value))
     if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):
-        return to_fraction(_as_array(value)[()] if hasattr(value, "detach") else value.item())
+        return to_fraction(as_array(value)[()] if hasattr(value, "detach") else value.item())
     raise InputError(f"{reprlib.repr(value)} is not a rational number")
 
 
@@ -90,7 +90,8 @@ def _detached(values: Any, depth: int = 2) -> Any:
     return tensor.float() if "bfloat16" in str(getattr(tensor, "dtype", "")) else tensor
 
 
-def _as_array(values: Any) -> np.ndarray:
+def as_array(values: Any) -> np.ndarray:
+    """Return any array-like as an array, with no number changed."""
     values = _detached(values)
     if np.ma.is_masked(values):
         raise InputError("some values are masked; drop or fill them")
@@ -110,16 +111,42 @@ class Numbers:
 
     #: Whether the numbers came in a form that can hold more digits than `floats`.
     beyond_floats = False
+    #: Decimals that are yet to be read exactly, as bytes. An empty one means its float.
+    _decimals: np.ndarray | None = None
 
     def __init__(self, values: Any, what: str) -> None:
         try:
-            self.floats: Floats = frozen(self._read(_as_array(values)))
+            self.floats: Floats = frozen(self._read(as_array(values)))
         except OverflowError:
             raise InputError(f"{what}: a number is too large for a float; rescale") from None
         except TooLargeError as error:
             raise TooLargeError(f"{what}: {error}") from None
         except (ValueError, TypeError) as error:
             raise InputError(f"{what}: {error}") from None
+
+    @classmethod
+    def of(cls, values: Any, what: str) -> "Numbers":
+        """Read `values`, unless that is done already."""
+        return values if isinstance(values, Numbers) else cls(values, what)
+
+    @classmethod
+    def of_decimals(cls, floats: Floats, decimals: np.ndarray | None) -> "Numbers":
+        """Keep finite floats with the text that they were rounded from, until it is needed."""
+        made = cls.__new__(cls)
+        made.floats, made._decimals = frozen(np.ascontiguousarray(floats)), decimals
+        made.beyond_floats = decimals is not None
+        return made
+
+    def arranged(self, arrange: Callable[[np.ndarray], np.ndarray]) -> "Numbers":
+        """Return the numbers as a function picks, reorders or reshapes an array of them."""
+        decimals = None if self._decimals is None else arrange(self._decimals)
+        made = Numbers.of_decimals(arrange(self.floats), decimals)
+        if self.beyond_floats and decimals is None:
+            made.fractions, made.beyond_floats = frozen(arrange(self.fractions)), True
+        return made
+
+    def __getitem__(self, index: Any) -> "Numbers":
+        return self.arranged(lambda values: values[index])
 
     def _read(self, array: np.ndarray) -> Floats:
         if array.size > MAX_NUMBERS:
@@ -142,7 +169,11 @@ class Numbers:
     @cached_property
     def fractions(self) -> Objects:
         """The exact values, as an object array of `Fraction`."""
-        return _fractions(self.floats)
+        if self._decimals is None:
+            return _fractions(self.floats)
+        pairs = zip(self._decimals.ravel().tolist(), self.floats.ravel().tolist(), strict=True)
+        exact = objects(_from_decimal(text.decode() or repr(value)) for text, value in pairs)
+        return frozen(exact.reshape(self.floats.shape))
 
     @cached_property
     def residuals(self) -> Floats:
@@ -164,7 +195,7 @@ class Shares:
     """Non-negative numbers with a positive total, such as masses or weights, scaled to sum to 1."""
 
     def __init__(self, values: Any, what: str) -> None:
-        self.given = Numbers(values, what)
+        self.given = Numbers.of(values, what)
         given = self.given.floats
         if given.ndim != 1:
             raise InputError(f"{what} must be a flat list, not of shape {given.shape}")

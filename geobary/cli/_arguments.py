@@ -88,6 +88,18 @@ def _add_problem(parser: ArgumentParser, metric: str, metrics: str) -> None:
 def _add_reading(parser: ArgumentParser) -> None:
     about = "Columns go by name, or by position from 1. measure,x,y[,z][,mass] needs no flags."
     flag = parser.add_argument_group("reading", about).add_argument
+    flag(
+        "--layout",
+        metavar="NAME",
+        help="what the numbers are: points (default), or masses on an image or a volume, or a "
+        "histogram in each of the rows or columns",
+    )
+    flag(
+        "--bins",
+        metavar="X,X,...",
+        help="the places of the histograms' bins, or a file of them (default: a numeric header or "
+        "first column, or 0,1,2,...)",
+    )
     flag("--group", metavar="COLUMNS", help="the columns that tell the measures apart, or none")
     flag("--coords", metavar="COLUMNS", help="the columns of the coordinates, such as lon,lat")
     flag("--mass", metavar="COLUMN", help="the column of the masses, or none for equal masses")

@@ -16,7 +16,7 @@ from ..metrics import metric_named
 from ..problem import Problem
 from ..result import Result
 from ._demo import nested_ellipses
-from ._inputs import describe, read_candidate, settings_of, split_weights
+from ._inputs import describe, read_candidate, settings_of, split_numbers
 from ._outputs import check_outputs, write_picture, write_results
 from ._summary import Fields, audit_fields, audit_summary, result_fields, result_summary
 from ._terminal import say, say_fields, say_json
@@ -104,7 +104,7 @@ def _set_up(arguments: Namespace, *more_inputs: str) -> tuple[Problem, dict[str,
     reading = _read(arguments)
     if len(reading.measures) == 1:
         warn("there is only one measure; give more files, or name a column with --group")
-    problem = Problem(reading.measures, split_weights(arguments.weights), metric=arguments.metric)
+    problem = Problem(reading.measures, split_numbers(arguments.weights), metric=arguments.metric)
     if arguments.init:
         options["init"] = read_candidate(arguments.init, "--init", settings_of(arguments), reading)
     options |= {"method": arguments.method, "progress": _wants_progress(arguments)}

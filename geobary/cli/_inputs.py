@@ -1,9 +1,11 @@
 """From the command's flags to measures, weights and candidates."""
 
+import os
 import re
 from argparse import Namespace
 from dataclasses import fields, replace
 
+from .._base.rationals import Numbers
 from ..errors import InputError
 from ..files import load
 from ..files._cells import folded
@@ -11,13 +13,21 @@ from ..files._printable import counted, some
 from ..files._read import Reading
 from ..files._settings import Settings
 from ..files._sources import suffix
-from ..measure import Measure
+from ..measure import Measure, point_numbers
 from ..result import Result
 
 
 def settings_of(arguments: Namespace) -> Settings:
     """Return what the flags say about reading."""
-    return Settings(**{field.name: getattr(arguments, field.name) for field in fields(Settings)})
+    flags = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
+    flags["bins"] = _bins(arguments.bins)
+    return Settings(**flags)
+
+
+def _bins(text: str | None) -> Numbers | list[str] | None:
+    if text is None or not os.path.exists(text):
+        return split_numbers(text)
+    return point_numbers(Reading(text, Settings(group="none", mass="none")).measures[0])
 
 
 def describe(reading: Reading) -> list[str]:
@@ -32,10 +42,10 @@ def describe(reading: Reading) -> list[str]:
     return lines + [f"  {note}" for note in list(reading.notes)[:8]]
 
 
-def split_weights(text: str | None) -> list[str] | None:
-    """Return the weights as text, so that 0.3 and 1/3 stay exact.
+def split_numbers(text: str | None) -> list[str] | None:
+    """Return a list of numbers as text, so that 0.3 and 1/3 stay exact.
 
-    >>> split_weights("1/3, 0.5"), split_weights("0,3;0,7")
+    >>> split_numbers("1/3, 0.5"), split_numbers("0,3;0,7")
     (['1/3', '0.5'], ['0.3', '0.7'])
     """
     if text is None:

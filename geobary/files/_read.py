@@ -9,17 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from .._base.rationals import Numbers, as_array
 from ..errors import InputError, warn
 from ..given import MAX_ATOMS
-from ..measure import Measure
+from ..measure import Measure, axes_of, grid_of
 from ._cells import folded
 from ._formats import arrays, images
+from ._layouts import Block, block_measures
 from ._printable import some
-from ._settings import MAX_BYTES, Choice, Settings, check_size, listed
+from ._settings import MAX_BYTES, Choice, Settings, check_size, listed, option
 from ._sources import expand, is_frame, read_bytes, suffix
 from ._tables.columns import choose_columns, describe_columns, unused_columns
 from ._tables.groups import table_measures
-from ._tables.sheets import frame_table, workbook_tables
+from ._tables.margins import table_block
+from ._tables.sheets import frame_block, frame_table, workbook_tables
 from ._tables.table import Table
 from ._tables.text import text_table
 
@@ -44,6 +47,8 @@ _USES = {
 def read_measures(
     source: Any,
     *,
+    layout: str | None = None,
+    bins: Any = None,
     group: Choice = None,
     coords: Choice = None,
     mass: Choice = None,
@@ -62,6 +67,12 @@ def read_measures(
 
     Args:
         source: A path, a folder, a pattern such as "*.csv", a pandas DataFrame, or a list of them.
+            With a layout, an array is a source too.
+        layout: What the numbers are. "points", the default, has an atom in each row. In the
+            others they are masses: "image" has shape (h, w) or (k, h, w), "volume" has (a, b, c)
+            or (k, a, b, c), and "rows" and "columns" have a histogram in each.
+        bins: The places of the histograms' bins, of shape (n,) or (n, d). By default they are a
+            table's numeric header or first column, or else 0, 1, 2, ...
         group: The columns whose values tell the measures apart, or "none". Columns go by name or
             by position from 1, in a list or as text with commas.
         coords: The columns of the coordinates.
@@ -95,9 +106,9 @@ class Reading:
     """
 
     def __init__(self, source: Any, settings: Settings, axes: Sequence[str] = ()) -> None:
-        items = expand(source)
+        items = expand(source, arrays=settings.layout is not None)
         self.measures: list[Measure] = []
-        self.files: list[str] = [item for item in items if not is_frame(item)]
+        self.files: list[str] = [item for item in items if isinstance(item, str)]
         self.notes: dict[str, None] = {}
         self.axes = list(axes)
         self.columns: list[str] = []
@@ -107,11 +118,15 @@ class Reading:
         self._sizes: dict[str, None] = {}
         self._wrong_ink: dict[str, list[str]] = {}
         for index, item in enumerate(items):
-            if is_frame(item):
-                place = "the DataFrame" if self._alone else f"DataFrame {index}"
-                self._add_table(frame_table(item, place), None, self._alone)
-            else:
+            if isinstance(item, str):
                 self._add_file(item)
+            elif is_frame(item):
+                place = "the DataFrame" if self._alone else f"DataFrame {index}"
+                make = frame_block if settings.gridded else frame_table
+                self._add_table(make(item, place), None, self._alone)
+            else:
+                place = "the array" if self._alone else f"array {index}"
+                self._add_array(item, None, place, None)
         self._finish_images()
 
     def warn_of_unused_options(self) -> None:
@@ -164,6 +179,10 @@ class Reading:
 
     def _add_table(self, table: Table, name: str | None, alone: bool) -> None:
         self._kinds.add("tables")
+        if self._settings.gridded:
+            self._add_block(table_block(table, self._settings), table.place, name, alone)
+            self.notes |= dict.fromkeys(table.notes)
+            return
         roles = choose_columns(table, self._settings, alone)
         names = [table.names[index] for index in roles.coords]
         order, first_order = [folded(n) for n in names], [folded(n) for n in self.axes]
@@ -176,10 +195,23 @@ class Reading:
         self.partial |= bool(unused_columns(table, roles))
         self.notes |= dict.fromkeys([describe_columns(table, roles), *table.notes])
 
+    def _add_block(self, block: Block, place: str, name: str | None, alone: bool) -> None:
+        layout = self._settings.layout
+        self._add(block_measures(block, place, name, alone, self._settings), place)
+        self._kinds |= {"images"} if layout == "image" else set()
+        self.axes = self.axes or list(axes_of(self.measures[-1]))
+        self.notes[f"layout {layout}: masses on {grid_of(self.measures[-1])}"] = None
+
     def _add_array(
-        self, points: np.ndarray, masses: np.ndarray | None, place: str, name: str
+        self, points: Any, masses: np.ndarray | None, place: str, name: str | None
     ) -> None:
+        if self._settings.gridded:
+            if masses is not None:
+                raise InputError(f"{place} holds points with masses, so it takes no layout")
+            self._add_block(Block(Numbers(points, place)), place, name, self._alone)
+            return
         self._kinds.add("arrays")
+        points = as_array(points)
         if arrays.is_table(points, self._settings):
             self._add_table(arrays.array_table(points, masses, place), name, self._alone)
             return
@@ -190,6 +222,12 @@ class Reading:
     def _add_image(self, data: bytes, path: str, name: str) -> None:
         self._kinds.add("images")
         frames = list(images.image_frames(data, path))
+        layout = self._settings.layout
+        if layout == "volume":
+            self._add_slices(frames, path, name)
+            return
+        if layout not in (None, "image"):
+            raise InputError(f"{path} is an image, which {option('layout', layout)} does not fit")
         for index, frame in enumerate(frames):
             masses, wrong = images.ink(frame, path, self._settings.invert)
             label = name if len(frames) == 1 else f"{name} {index}"
@@ -201,6 +239,13 @@ class Reading:
             self._sizes[f"{frame.width}x{frame.height}"] = None
             if wrong:
                 self._wrong_ink.setdefault(wrong, []).append(path)
+
+    def _add_slices(self, frames: list[Any], path: str, name: str) -> None:
+        if len({frame.size for frame in frames}) > 1 or len(frames) == 1:
+            raise InputError(f"{path} is no volume, which needs several frames of one size")
+        slices = np.stack([images.ink(frame, path, False)[0] for frame in frames])
+        slices = slices.max() - slices if self._settings.invert else slices
+        self._add_block(Block(Numbers(slices, path)), path, name, self._alone)
 
     def _finish_images(self) -> None:
         for colour, places in self._wrong_ink.items():

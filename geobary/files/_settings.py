@@ -3,21 +3,27 @@
 import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
+from .._base.arguments import choose
 from ..errors import InputError, TooLargeError
 
 #: A name, a position from 1, several of either, or False for none.
 Choice = str | int | Sequence[str | int] | Literal[False] | None
 
+LAYOUTS = ("points", "image", "volume", "rows", "columns")
+
 MAX_BYTES = 250_000_000
 MAX_CELLS = 20_000_000
+MAX_MEASURES = 200_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The checked options of `read_measures`, which documents them."""
 
+    layout: str | None = None
+    bins: Any = None
     group: Choice = None
     coords: Choice = None
     mass: Choice = None
@@ -29,6 +35,12 @@ class Settings:
     encoding: str | None = None
 
     def __post_init__(self) -> None:
+        if self.layout is not None:
+            object.__setattr__(self, "layout", choose(self.layout, LAYOUTS, "layout"))
+        if self.bins is not None and self.layout not in ("rows", "columns"):
+            raise InputError(
+                f"bins are for {option('layout', 'rows')} or {option('layout', 'columns')}"
+            )
         if self.decimal not in (None, ".", ","):
             raise InputError(f'decimal must be "." or ",", not {self.decimal!r}')
         if self.header not in (None, True, False):
@@ -36,6 +48,11 @@ class Settings:
         mark = self.separator
         if mark is not None and (not isinstance(mark, str) or len(mark) != 1 or mark in '"\r\n'):
             raise InputError(f"separator must be one character other than a quote, not {mark!r}")
+
+    @property
+    def gridded(self) -> bool:
+        """Whether the numbers are masses on a grid, rather than coordinates."""
+        return self.layout not in (None, "points")
 
 
 def listed(choice: Choice, names: Sequence[str]) -> list[str]:

@@ -5,6 +5,8 @@ import os
 import re
 import sys
 from collections.abc import Mapping
+from itertools import islice
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -21,28 +23,41 @@ def is_frame(value: Any) -> bool:
     return hasattr(value, "columns") and hasattr(value, "iloc")
 
 
-def expand(source: Any) -> list[Any]:
-    """Return the paths, as text, and the DataFrames that `source` stands for."""
+def expand(source: Any, arrays: bool = False) -> list[Any]:
+    """Return the paths, as text, and the frames that `source` stands for, or its `arrays`."""
     if isinstance(source, Mapping):
         raise InputError(
             f"read_measures takes a list, not a {type(source).__name__}; give list(source.values())"
         )
-    single = isinstance(source, str | bytes | os.PathLike) or is_frame(source)
+    single = _is_path(source) or is_frame(source) or _is_array(source)
     items = [source] if single or not hasattr(source, "__iter__") else list(source)
     if not items:
         raise InputError("there are no files to read")
+    if arrays and all(isinstance(item, list | tuple | Number) for item in items):
+        return [items]
     found = []
     for item in items:
-        if is_frame(item):
+        if is_frame(item) or (arrays and _is_array(item)):
             found.append(item)
-        elif isinstance(item, str | bytes | os.PathLike) and not hasattr(source, "read"):
+        elif _is_path(item) and not hasattr(source, "read"):
             found += _files(os.fsdecode(item))
         else:
             raise InputError(
-                f"read_measures takes paths, folders and pandas DataFrames, not a "
-                f"{type(source).__name__}; for an array of points use Measure(points)"
+                f"read_measures takes paths, folders and data frames, not a "
+                f"{type(source).__name__}; an array needs layout=, which says what it holds"
             )
     return found
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | bytes | os.PathLike)
+
+
+def _is_array(value: Any) -> bool:
+    """An array of paths is a list."""
+    if not hasattr(value, "shape") or _is_path(value):
+        return False
+    return len(value.shape) != 1 or not any(map(_is_path, islice(value, 1)))
 
 
 def _files(path: str) -> list[str]:

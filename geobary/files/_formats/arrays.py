@@ -13,7 +13,7 @@ from ...given import MAX_ATOMS
 from ...measure import Measure
 from .._cells import LATITUDES, LONGITUDES
 from .._printable import some
-from .._settings import MAX_CELLS, Settings, check_size, listed
+from .._settings import MAX_CELLS, MAX_MEASURES, Settings, check_size, listed
 from .._tables.columns import given_roles
 from .._tables.groups import located
 from .._tables.sheets import typed_table
@@ -103,12 +103,13 @@ def is_table(array: np.ndarray, settings: Settings) -> bool:
 
 
 def array_measures(
-    points: np.ndarray, masses: np.ndarray | None, place: str, name: str, settings: Settings
+    points: np.ndarray, masses: np.ndarray | None, place: str, name: str | None, settings: Settings
 ) -> Iterator[Measure]:
     """Yield the measure of an (n,) or (n, d) array, or the k measures of a (k, n, d) array."""
     if not 1 <= points.ndim <= 3 or not points.size:
         raise InputError(f"{place} has shape {points.shape}, not (n,), (n, d) or (k, n, d)")
     check_size(place, math.prod(points.shape[:-1] or points.shape), MAX_ATOMS, "atoms")
+    check_size(place, len(points) if points.ndim == 3 else 1, MAX_MEASURES, "measures")
     if points.ndim > 1 and points.shape[-1] > 7 and 2 * np.count_nonzero(points) < points.size:
         warn(
             f"{place} is read as points in dimension {points.shape[-1]}, but is mostly zeros; "
@@ -120,11 +121,12 @@ def array_measures(
     if masses is not None and masses.shape != points.shape[:2]:
         raise InputError(f"{place} has shape {points.shape}, but its masses have {masses.shape}")
     for i, layer in enumerate(points):
-        yield _measure(layer, None if masses is None else masses[i], place, f"{name} {i}", settings)
+        label = f"{name} {i}" if name else str(i)
+        yield _measure(layer, None if masses is None else masses[i], place, label, settings)
 
 
 def _measure(
-    array: np.ndarray, masses: np.ndarray | None, place: str, name: str, settings: Settings
+    array: np.ndarray, masses: np.ndarray | None, place: str, name: str | None, settings: Settings
 ) -> Measure:
     """Every column is a coordinate, unless the settings say otherwise."""
     _, coords, mass = given_roles(Table(place, [""] * array.shape[1], []), settings)

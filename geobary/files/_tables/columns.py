@@ -64,12 +64,13 @@ def choose_columns(table: Table, settings: Settings, alone: bool) -> Roles:
 def given_roles(table: Table, settings: Settings) -> Roles:
     """Return the columns that the settings name."""
     choices = (settings.group, settings.coords, settings.mass)
-    roles = Roles(*([_find(table, name) for name in listed(c, table.names)] for c in choices))
+    roles = Roles(*([find_column(table, name) for name in listed(c, table.names)] for c in choices))
     _check_choices(table, settings, roles)
     return roles
 
 
-def _find(table: Table, name: str) -> int:
+def find_column(table: Table, name: str) -> int:
+    """Return the index of the column with this name, or at this position from 1."""
     spellings: tuple[Callable[[str], str], ...] = (str, folded, bare)
     for spell in spellings:
         matches = [i for i, other in enumerate(table.names) if spell(other) == spell(name) != ""]

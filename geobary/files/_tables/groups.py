@@ -5,7 +5,7 @@ import unicodedata
 from collections import defaultdict
 
 from ...errors import InputError, warn
-from ...measure import Measure
+from ...measure import Measure, described
 from .._cells import Cell, folded, is_missing
 from .columns import Roles
 from .numbers import check_coordinates, check_masses, read_numbers
@@ -20,12 +20,13 @@ def table_measures(
     points = values[:, : len(roles.coords)]
     check_coordinates(table, roles.coords, points)
     if roles.mass:
-        check_masses(table, roles.mass[0], values[:, -1])
+        check_masses(table, roles.mass, values[:, -1:])
     measures = []
     for labels, rows in _groups(table, roles.group).items():
         parts = [*([name] if name and not (alone and labels) else []), *labels]
         masses = values[rows, -1] if roles.mass else None
-        measures.append(located(table.place, points[rows], masses, " ".join(parts) or None))
+        measure = located(table.place, points[rows], masses, " ".join(parts) or None)
+        measures.append(described(measure, axes=[table.names[i] for i in roles.coords]))
     return measures
 
 
@@ -47,7 +48,7 @@ def _groups(table: Table, columns: list[int]) -> dict[tuple[str, ...], list[int]
 
 
 def _labels(table: Table, column: int) -> list[str]:
-    labels = [_label(cell) for cell in table.column(column)]
+    labels = [label_text(cell) for cell in table.column(column)]
     if "" in labels:
         raise InputError(
             f"{table.at(table.rows[labels.index('')], column)}: the label is missing; "
@@ -71,7 +72,8 @@ def _first_slip(labels: list[str]) -> tuple[str, str] | None:
     return None
 
 
-def _label(cell: Cell) -> str:
+def label_text(cell: Cell) -> str:
+    """Return a cell as the name of a measure."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return unicodedata.normalize("NFC", str(cell))

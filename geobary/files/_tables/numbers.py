@@ -5,8 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..._base.arrays import Objects
-from ..._base.rationals import to_fraction
+from ..._base.rationals import Numbers, to_fraction
 from ...errors import GeobaryError, InputError
 from ...measure import MAX_COORDINATE
 from .._cells import Cell, readings
@@ -17,8 +16,8 @@ from .table import Table
 _LARGEST = int(MAX_COORDINATE)
 
 
-def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> Objects:
-    """Return the columns as an array of `Fraction`, or name the first cell that is no number."""
+def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> Numbers:
+    """Return the columns with their exact values, or name the first cell that is no number."""
     cells = [table.column(index) for index in columns]
     texts = dict.fromkeys(cell for column in cells for cell in column if isinstance(cell, str))
     spellings = {text: readings(text) for text in texts}
@@ -31,24 +30,27 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> O
                 values[r, c] = _number(cell, spellings, mark, strict=decimal is not None)
             except GeobaryError as error:
                 raise type(error)(f"{table.at(table.rows[r], columns[c])}: {error}") from None
-    return values
+    try:
+        return Numbers(values, table.place)
+    except InputError:
+        row, column = np.argwhere(np.abs(values) > _LARGEST)[0]
+        where = table.at(table.rows[row], columns[column])
+        raise InputError(f"{where}: the number is beyond ±{MAX_COORDINATE:g}; rescale") from None
 
 
-def check_coordinates(table: Table, columns: Sequence[int], values: Objects) -> None:
+def check_coordinates(table: Table, columns: Sequence[int], values: Numbers) -> None:
     """Name the first coordinate that is too large."""
-    for place, value in enumerate(values.ravel().tolist()):
-        if abs(value.numerator) > _LARGEST and abs(value) > _LARGEST:
-            row, column = divmod(place, len(columns))
-            where = table.at(table.rows[row], columns[column])
-            raise InputError(f"{where}: the coordinate is beyond ±{MAX_COORDINATE:g}; rescale")
+    for row, column in np.argwhere(np.abs(values.floats) > MAX_COORDINATE)[:1]:
+        where = table.at(table.rows[row], columns[column])
+        raise InputError(f"{where}: the coordinate is beyond ±{MAX_COORDINATE:g}; rescale")
 
 
-def check_masses(table: Table, column: int, values: Objects) -> None:
+def check_masses(table: Table, columns: Sequence[int], values: Numbers) -> None:
     """Name the first negative mass."""
-    for row, value in zip(table.rows, values, strict=True):
-        if value.numerator < 0:
-            mass = shortened(str(row.cells[column]))
-            raise InputError(f"{table.at(row, column)}: the mass {mass} is negative")
+    for index, column in np.argwhere(values.floats < 0)[:1]:
+        row = table.rows[index]
+        mass = shortened(str(row.cells[columns[column]]))
+        raise InputError(f"{table.at(row, columns[column])}: the mass {mass} is negative")
 
 
 def _number(

@@ -125,6 +125,18 @@ def frame_table(frame: Any, place: str) -> Table:
     return typed_table(place, list(frame.columns), columns)
 
 
+def frame_block(frame: Any, place: str) -> Table:
+    """Return a DataFrame for a layout: a row of its columns' names, and its index as a column."""
+    index = frame.index
+    if index.names == [None] and list(index) == list(range(len(index))):
+        table = frame_table(frame, place)
+    else:
+        table = frame_table(frame.reset_index(allow_duplicates=True), place)
+        table.names[0] = ""
+    table.rows.insert(0, Row(-1, list(table.names)))
+    return table
+
+
 def typed_table(place: str, names: Sequence[Any], columns: Sequence[Iterable[Any]]) -> Table:
     """Return the table with these columns. Rows count from 0, as in Python."""
     rows = _filled(enumerate(zip(*columns, strict=True)))

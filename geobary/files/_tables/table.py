@@ -10,7 +10,7 @@ from ...errors import InputError, warn
 from ...given import MAX_ATOMS
 from .._cells import Cell, bare, folded, is_known_name, is_number, is_value
 from .._printable import shortened
-from .._settings import Settings, check_size, listed, option
+from .._settings import MAX_CELLS, Settings, check_size, listed, option
 
 #: How many rows show what a table looks like.
 SAMPLE = 200
@@ -78,6 +78,8 @@ def find_table(rows: list[Row], place: str, settings: Settings, unit: str = "lin
         raise InputError(f"{place} is empty")
     body = [row for row in rows if not _is_comment(row)]
     first, numeric = _typical_row(body[:SAMPLE], place, unit)
+    if settings.gridded:
+        return _block(rows, first, place, unit)
     above = rows[: rows.index(first)]
     header = None if settings.header is False else _header(above, first, numeric, settings)
     if header is None:
@@ -94,6 +96,37 @@ def find_table(rows: list[Row], place: str, settings: Settings, unit: str = "lin
     _drop_total(table)
     _check_shape(table)
     return table
+
+
+def _block(rows: list[Row], first: Row, place: str, unit: str) -> Table:
+    """Return the rows without titles and notes. Which of them are labels is left to the layout."""
+    above = rows[: rows.index(first)]
+    width = _filled_width(first)
+    heads = [row for row in map(_uncommented, above) if width - 1 <= _filled_width(row)]
+    heads = [row for row in heads if _filled_width(row) <= width or any(map(is_number, row.cells))]
+    if width > 2:
+        heads = [row for row in heads if sum(cell != "" for cell in row.cells) > 1]
+    # Of the lines that could be a header, a comment or a short one counts only as a last resort.
+    comments = {row.line for row in above if _is_comment(row)}
+    heads = (
+        [row for row in heads if row.line not in comments and _filled_width(row) >= width]
+        or [row for row in heads if row.line not in comments][-1:]
+        or [row for row in heads[-1:] if _filled_width(row) == width]
+    )
+    short = len(heads) == 1 and len(heads[0].cells) == len(first.cells) - 1
+    if short and (_is_word(first.cells[0]) or _is_word(heads[0].cells[0])):  # R has no corner
+        heads = [Row(heads[0].line, ["", *heads[0].cells])]
+    kept = {row.line for row in heads}
+    cut = [row for row in above if row.line not in kept | comments and is_number(row.cells[0])]
+    body = [row for row in rows[len(above) :] if not _is_comment(row)]
+    body = sorted(heads + cut + body, key=lambda row: row.line)
+    table = Table(place, [""] * max(map(_filled_width, body)), body, unit)
+    check_size(place, table.width * len(body), MAX_CELLS, "cells")
+    return table
+
+
+def _filled_width(row: Row) -> int:
+    return next((i + 1 for i in reversed(range(len(row.cells))) if row.cells[i] != ""), 0)
 
 
 def _is_comment(row: Row) -> bool:
@@ -242,13 +275,18 @@ def _drop_units(table: Table) -> None:
             table.notes.append(f"{table.unit} {table.rows.pop(0).line} taken for units")
 
 
+def is_total(cell: Cell) -> bool:
+    """Whether the cell labels a row or column of totals."""
+    return bool(_TOTALS.fullmatch(bare(cell)))
+
+
 def _drop_total(table: Table) -> None:
     """A last row that alone is called "Total" would otherwise become a measure or an atom."""
     if len(table.rows) < 3:
         return
     last = table.rows[-1]
     for index, cell in enumerate(last.cells):
-        if _TOTALS.fullmatch(bare(cell)) and table.column(index).count(cell) == 1:
+        if is_total(cell) and table.column(index).count(cell) == 1:
             warn(f"{table.at(last)} is left out, as {cell!r} marks a row of totals")
             table.rows.pop()
             return

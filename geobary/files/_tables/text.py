@@ -46,11 +46,13 @@ def text_table(data: bytes, place: str, settings: Settings) -> Table:
     breaks = len(re.findall("[ \t]+", text)) if separator == " " else text.count(separator)
     check_size(place, breaks, MAX_CELLS, "cells")
     rows = _checked(_rows(text, separator, place), separator, place)
-    name_row_numbers(rows, place, separator, settings)
+    if not settings.gridded:
+        name_row_numbers(rows, place, separator, settings)
     table = find_table(rows, place, settings)
     table.separator = separator
     table.notes += [] if encoding is None else [f"text decoded as {encoding}"]
-    _check_split(table, settings)
+    if not settings.gridded:
+        _check_split(table, settings)
     return table
 
 

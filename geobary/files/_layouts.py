@@ -1,0 +1,90 @@
+"""Arrays of masses as measures on a grid: images, volumes and histograms."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.grid import InputGrid
+from .._base.rationals import Numbers
+from ..errors import InputError, warn
+from ..given import MAX_ATOMS
+from ..measure import Measure, described, on_grid
+from ._printable import counted
+from ._settings import MAX_MEASURES, Settings, check_size, option
+
+#: For each layout, the axes of one input, and the shapes that it takes.
+_SHAPES = {
+    "image": (2, "(h, w) or (k, h, w)"),
+    "volume": (3, "(a, b, c) or (k, a, b, c)"),
+    "rows": (1, "(n,) or (k, n)"),
+    "columns": (1, "(n,) or (n, k)"),
+}
+
+
+class Block(NamedTuple):
+    """Masses as they stand in the source, with what its labels say.
+
+    Attributes:
+        names: One for each histogram, or none.
+        bins: The places of the bins, of shape (n, d).
+        axes: The names of the bins' coordinates.
+    """
+
+    values: Numbers
+    names: Sequence[str] = ()
+    bins: Numbers | None = None
+    axes: Sequence[str] = ()
+
+
+def block_measures(
+    block: Block, place: str, name: str | None, alone: bool, settings: Settings
+) -> Iterator[Measure]:
+    """Yield the measures of a block, under the layout of `settings`."""
+    stack = _stack(block.values, place, str(settings.layout))
+    count, *shape = stack.floats.shape
+    check_size(place, count, MAX_MEASURES, "measures")
+    try:
+        grid = _grid(shape, block, settings)
+        atoms = stack.floats.size if grid.kind == "bins" else int(np.count_nonzero(stack.floats))
+        check_size(place, 0 if settings.invert else atoms, MAX_ATOMS, "atoms")
+        for index in range(count):
+            own = block.names[index] if block.names else str(index) if count > 1 else None
+            label = own if alone and block.names else " ".join(filter(None, [name, own])) or None
+            if settings.invert and grid.kind == "image":
+                yield Measure.from_image(stack[index], invert=True, name=label)
+            else:
+                yield described(on_grid(stack[index], grid, label), axes=block.axes)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _stack(values: Numbers, place: str, layout: str) -> Numbers:
+    """Return the masses with one input at each first index."""
+    shape, (axes, shapes) = values.floats.shape, _SHAPES[layout]
+    if len(shape) not in (axes, axes + 1) or 0 in shape:
+        raise InputError(
+            f"{place} has shape {shape}, but {option('layout', layout)} takes {shapes}"
+        )
+    if layout == "image" and len(shape) == 3 and shape[2] in (3, 4) and min(shape[:2]) > 15:
+        warn(
+            f"{place} is read as {shape[0]} images that are {shape[2]} pixels wide; if it is one "
+            "image in colour, convert it to grey"
+        )
+    if len(shape) == axes:
+        return values[None]
+    return values.arranged(np.transpose) if layout == "columns" else values
+
+
+def _grid(shape: list[int], block: Block, settings: Settings) -> InputGrid:
+    if len(shape) > 1:
+        return InputGrid.image(*shape) if len(shape) == 2 else InputGrid.volume(*shape)
+    bins = block.bins if settings.bins is None else settings.bins
+    grid = InputGrid.bins(np.arange(shape[0]) if bins is None else bins)
+    if len(grid) != shape[0]:
+        edges = "; give the bins' centres, not their edges" if len(grid) == shape[0] + 1 else ""
+        raise InputError(
+            f"each of its {settings.layout} has {counted(shape[0], 'number')}, "
+            f"but bins has {counted(len(grid), 'point')}{edges}"
+        )
+    return grid
