@@ -3,11 +3,16 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ._base.arrays import Floats, Objects, frozen
+import numpy as np
+
+from ._base.arrays import Floats, Ints, Objects, frozen
+from ._base.rationals import Numbers
 from .errors import InputError
-from .given import read_given
+from .given import measure_label, read_given
 from .measure import Measure
 from .metrics import Metric, metric_named
+
+_BLOCK = 200_000
 
 
 class Problem:
@@ -51,11 +56,60 @@ class Problem:
         """The number d of coordinates."""
         return self._measures[0].dimension
 
+    def costs(self, tuples: Any) -> Floats:
+        """Return each tuple's cost, min Σ λ_i c(x_i, y) over the points y.
+
+        Args:
+            tuples: Shape (m, k). Each row holds the index of one atom of each measure, from 0.
+
+        Returns:
+            The m costs.
+
+        Raises:
+            InputError: If the shape is wrong, or an index is not that of an atom.
+
+        >>> Problem([[0, 4], [2, 8]]).costs([[0, 0], [1, 1]])
+        array([1., 4.])
+        """
+        indices = _checked_tuples(tuples, self.measures)
+        active = np.flatnonzero(self.weights)
+        measures, weights = [self.measures[i] for i in active], self.weights[active]
+        rows = indices[:, active] + np.cumsum([0, *map(len, measures)])[:-1]
+        atoms = np.concatenate([measure.points for measure in measures])
+        costs = np.empty(len(rows))
+        for block in tuple_blocks(rows, self.dimension):
+            costs[block] = self._metric.tuple_costs(atoms.take(rows[block], axis=0), weights)
+        return costs
+
     def __repr__(self) -> str:
         return (
             f"<Problem: {len(self.measures)} measures, {sum(map(len, self.measures))} atoms, "
             f"dimension {self.dimension}, {self.metric}>"
         )
+
+
+def _checked_tuples(tuples: Any, measures: tuple[Measure, ...]) -> Ints:
+    values = Numbers(tuples, "tuples").floats
+    if values.shape == (0,):
+        values = values.reshape(0, len(measures))
+    if values.ndim != 2 or values.shape[1] != len(measures):
+        raise InputError(
+            f"tuples must have shape (m, {len(measures)}), with an atom of each measure in each "
+            f"row, not {values.shape}"
+        )
+    sizes = np.array([len(measure) for measure in measures])
+    for row, i in np.argwhere((values < 0) | (values >= sizes) | (values != np.floor(values)))[:1]:
+        raise InputError(
+            f"tuples[{row}, {i}] is {values[row, i]:.15g}, but the atoms of "
+            f"{measure_label(i, measures[i])} are numbered 0 to {sizes[i] - 1}"
+        )
+    return values.astype(np.intp)
+
+
+def tuple_blocks(tuples: np.ndarray, width: int) -> list[slice]:
+    """Cut tuples into blocks that stay in the cache, at `width` numbers for each index."""
+    step = max(1, _BLOCK // (tuples.shape[1] * width))
+    return [slice(start, start + step) for start in range(0, len(tuples), step)]
 
 
 def check_problem(value: Any) -> Problem:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import operator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
 from ._base.arrays import Floats, Ints, Objects, frozen
-from .errors import InputError
+from .errors import InputError, TooLargeError
 from .measure import Measure
 from .problem import Problem
 
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Status = Literal["optimal", "limit", "approximate"]
+#: A vertex has up to N − k + 1 tuples of k indices each.
+MAX_COUPLING_ENTRIES = 200_000_000
 
 
 def relative_gap(lower_bound: float, upper_bound: float) -> float:
@@ -32,8 +34,7 @@ class _ReadOnly:
     """Keeps its arrays read-only, also after a trip to another process."""
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
+        for value in vars(self).values():
             for part in value if isinstance(value, tuple) else (value,):
                 if isinstance(part, np.ndarray):
                     frozen(part)
@@ -43,20 +44,73 @@ class _ReadOnly:
         self.__post_init__()
 
 
+class HeldPlans(NamedTuple):
+    """The k plans of a result: entry e moves `masses[e]` from point `sources[e]` to `atoms[e]`.
+
+    Measure i owns the entries offsets[i]:offsets[i + 1], in any order.
+    """
+
+    offsets: Ints
+    sources: Ints
+    atoms: Ints
+    masses: Floats
+
+    def glued(self) -> tuple[Ints, Floats, Ints]:
+        """Return the fields of a coupling that has these plans."""
+        from ._base.gluing import glue_groups, most_rows
+
+        count = len(self.offsets) - 1
+        room = most_rows(self.sources, count)
+        if room * count > MAX_COUPLING_ENTRIES:
+            raise TooLargeError(
+                f"the coupling would have up to {room:,} tuples of {count:,} measures, over the "
+                f"limit of {MAX_COUPLING_ENTRIES:,} entries; use result.plan(i) for each measure"
+            )
+        owners = np.repeat(np.arange(count), np.diff(self.offsets))
+        totals = np.bincount(self.sources, self.masses) / count
+        order = np.argsort(owners * len(totals) + self.sources, kind="stable")
+        entries = self.sources[order], self.atoms[order], self.masses[order]
+        return glue_groups(self.offsets, *entries, totals, room)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Coupling(_ReadOnly):
     """The plan over all measures.
 
     Row t moves `masses[t]` from the result's point `point_indices[t]` to atom `tuples[t, i]` of
-    each measure i.
+    each measure i. A large result holds its k plans instead, and builds these three arrays when
+    one is first read. That raises `TooLargeError` beyond 200,000,000 indices.
     """
 
     tuples: Ints
     masses: np.ndarray
     point_indices: Ints
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            names, plans = ("tuples", "masses", "point_indices"), held_plans(self)
+            if plans is None or name not in names:
+                raise AttributeError(f"'Coupling' object has no attribute {name!r}")
+            vars(self).update(zip(names, map(frozen, plans.glued()), strict=True))
+            return vars(self)[name]
+
     def __repr__(self) -> str:
+        if (plans := held_plans(self)) is not None:
+            return f"<Coupling: {len(plans.offsets) - 1} plans with {len(plans.masses)} entries>"
         return f"<Coupling: {len(self.tuples)} tuples of {self.tuples.shape[1]} measures>"
+
+
+def coupling_of_plans(plans: HeldPlans) -> Coupling:
+    """Return a coupling that holds the plans, and has no tuples until they are read."""
+    coupling = Coupling.__new__(Coupling)
+    coupling.__setstate__({"_plans": plans})
+    return coupling
+
+
+def held_plans(coupling: Coupling) -> HeldPlans | None:
+    """Return the plans that a coupling is made from, or None if it was made from tuples."""
+    return vars(coupling).get("_plans")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,9 +186,11 @@ class Result(_ReadOnly):
         count = len(self.problem.measures)
         if not -count <= operator.index(i) < count:
             raise InputError(f"there is no measure {i}: the problem has {count}, counted from 0")
-        entries = (self.coupling.point_indices, self.coupling.tuples[:, i])
-        shape = (len(self.points), len(self.problem.measures[i]))
-        return csr_array((self.coupling.masses, entries), shape=shape)
+        coupling, shape = self.coupling, (len(self.points), len(self.problem.measures[i]))
+        if (plans := held_plans(coupling)) is not None:
+            own = slice(plans.offsets[i % count], plans.offsets[i % count + 1])
+            return csr_array((plans.masses[own], (plans.sources[own], plans.atoms[own])), shape)
+        return csr_array((coupling.masses, (coupling.point_indices, coupling.tuples[:, i])), shape)
 
     def __repr__(self) -> str:
         return (

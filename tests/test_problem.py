@@ -5,6 +5,8 @@ from PIL import Image
 
 import geobary as gb
 
+from .reference import METRICS, all_tuples, awkward_problem, random_problem, tuple_costs
+
 PAIR = [[[0, 0]], [[1, 1]]]
 TABLE = pd.DataFrame({"x": [0, 1], "y": [2, 3], "Mass": [1, 2]})
 
@@ -51,3 +53,27 @@ def test_the_errors_share_a_base():
     assert issubclass(gb.InputError, ValueError)
     for error in (gb.InputError, gb.TooLargeError, gb.SolverError):
         assert issubclass(error, gb.GeobaryError)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_costs_are_those_of_brute_force(metric):
+    for problem in (random_problem(1, metric=metric), awkward_problem("zero weight", metric)):
+        tuples = all_tuples(problem)
+        np.testing.assert_allclose(problem.costs(tuples), tuple_costs(problem, tuples), rtol=1e-8)
+        assert problem.costs([]).shape == (0,)
+
+
+@pytest.mark.parametrize(
+    ("tuples", "message"),
+    [
+        ([0, 0], r"shape \(m, 2\)"),
+        ([[0, 0, 0]], r"shape \(m, 2\)"),
+        ([[0, 0], [0, 1]], r"tuples\[1, 1\] is 1, but the atoms of measure 1 are numbered 0 to 0"),
+        ([[-1, 0]], "is -1"),
+        ([[0.5, 0]], "is 0.5"),
+        ([["a", 0]], "tuples: 'a' is not"),
+    ],
+)
+def test_costs_check_their_indices(tuples, message):
+    with pytest.raises(gb.InputError, match=message):
+        gb.Problem(PAIR).costs(tuples)

@@ -9,12 +9,10 @@ import numpy as np
 
 from .._base.arrays import EPSILON, Floats, Ints, Tuples, distinct_rows
 from ..measure import beyond_floats, point_residuals
-from ..problem import Problem, check_problem, metric_of
+from ..problem import Problem, check_problem, metric_of, tuple_blocks
 from .north_west import share_out
 from .span import spanning_coordinates
 
-#: Tuples are gathered this many coordinates at a time.
-_BLOCK = 1_000_000
 #: Beyond this ratio of position to size, the gap between a float and its decimal matters.
 _FAR = 300
 
@@ -48,9 +46,9 @@ class Prepared:
         self._merge(local, keep_massless)
         points = np.concatenate(local)[self._source]
         scale = _power_of_two(np.abs(points).max())
-        spanned, error = spanning_coordinates(points / scale, self.metric.isotropic)
-        self.points: Floats = np.ascontiguousarray(spanned)
-        self._turning_error = error * scale
+        self._span, self._scale = spanning_coordinates(points / scale, self.metric.isotropic), scale
+        self.points: Floats = np.ascontiguousarray(self._span.points)
+        self._turning_error = self._span.error * scale
         self.unit = scale**self.metric.degree
         # Moving measure i by s_i adds λ_i (2 s_i·x + ‖s_i‖²) to the cost, if Σ λ_i s_i = 0.
         shifts = (shifts - self.weights @ shifts)[self.owner]
@@ -123,14 +121,14 @@ class Prepared:
     def costs(self, tuples: Tuples) -> Floats:
         """Return the cost of each tuple."""
         costs = np.empty(len(tuples))
-        for block in _blocks(tuples, self.dimension):
+        for block in tuple_blocks(tuples, self.dimension):
             costs[block] = self.metric.tuple_costs(self.points[tuples[block]], self.weights)
         return costs
 
     def centres(self, tuples: Tuples) -> Floats:
         """Return the centre of each tuple, in prepared coordinates."""
         centres = np.empty((len(tuples), self.dimension))
-        for block in _blocks(tuples, self.dimension):
+        for block in tuple_blocks(tuples, self.dimension):
             centres[block] = self.metric.centres(self.points[tuples[block]], self.weights)
         return centres
 
@@ -198,6 +196,17 @@ class Prepared:
             np.maximum.at(values, rows[rows >= 0], given[rows >= 0])
         return (values - self._affine) / (self.unit or 1)
 
+    @cached_property
+    def user_atoms(self) -> Floats:
+        """Each row's atom in the user's units."""
+        return np.concatenate([self.problem.measures[i].points for i in self.active])[self._source]
+
+    def user_points(self, points: Floats, near: Ints) -> Floats:
+        """Return points in the user's units, measured from the rows `near` to keep their digits."""
+        moves = self._span.original_moves(points - self.points[near]) * self._scale
+        back = self._moves - self._moves[0]
+        return self.user_atoms[near] + (moves + (self.weights @ back - back)[self.owner[near]])
+
     def user_tuples(self, tuples: Tuples) -> Ints:
         """Return tuples of the user's atom indices. Measures of zero weight get atom 0."""
         indices = np.zeros((len(tuples), len(self.rows)), np.intp)
@@ -242,7 +251,7 @@ class Prepared:
     ) -> tuple[Floats, Floats]:
         found, costs = np.empty((len(rows), atoms.shape[1])), np.empty(len(rows))
         anchor = int(np.argmax(self.weights))
-        for block in _blocks(rows, atoms.shape[1]):
+        for block in tuple_blocks(rows, atoms.shape[1]):
             members, rests = atoms[rows[block]], residuals[rows[block]]
             origin = members[:, anchor] if points is None else points[block]
             local = (members - origin[:, None]) + (rests - rests[:, anchor, None])
@@ -263,11 +272,6 @@ def _where_shared(shared: np.ndarray, values: Floats, otherwise: Floats | float)
     """Where a tuple's point shares a coordinate with one of its atoms, take that atom's value."""
     own = np.take_along_axis(values, shared.argmax(axis=1)[:, None], axis=1)[:, 0]
     return np.where(shared.any(axis=1), own, otherwise)
-
-
-def _blocks(tuples: np.ndarray, dimension: int) -> list[slice]:
-    step = max(1, _BLOCK // (tuples.shape[1] * dimension))
-    return [slice(start, start + step) for start in range(0, len(tuples), step)]
 
 
 def _power_of_two(size: float) -> float:

@@ -1,14 +1,17 @@
 """A solution as k transport plans from shared points, where a table of tuples would be huge."""
 
+from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from .._base.arrays import Floats, Ints, Tuples
 from ..errors import TooLargeError
+from ..result import MAX_COUPLING_ENTRIES, HeldPlans
 from .floats import Prepared
+from .north_west import north_west, share_out
 
-#: A vertex has up to N − k + 1 tuples of k indices each.
-MAX_COUPLING_ENTRIES = 200_000_000
-_BLOCK = 100_000
+_BLOCK = 30_000
 
 
 class Plans(NamedTuple):
@@ -26,13 +29,43 @@ class Plans(NamedTuple):
 
     def cost(self, prepared: Prepared) -> float:
         """Return Σ λ_i × the cost of plan i."""
-        total = 0.0
+        return self.cost_between(self.points, prepared.points, prepared)
+
+    def cost_between(self, points: Floats, atoms: Floats, prepared: Prepared) -> float:
+        """Return that cost with other coordinates for the points and for the rows."""
+        total, weights = 0.0, prepared.weights[prepared.owner]
         for start in range(0, len(self.rows), _BLOCK):
             block = slice(start, start + _BLOCK)
-            sources, rows, masses = self.sources[block], self.rows[block], self.masses[block]
-            moves = prepared.points.take(rows, axis=0) - self.points.take(sources, axis=0)
-            total += prepared.metric.cost(moves) @ (masses * prepared.weights[prepared.owner[rows]])
+            rows = self.rows[block].astype(np.intp)
+            moves = atoms.take(rows, axis=0)
+            moves -= points.take(self.sources[block], axis=0)
+            total += prepared.metric.cost(moves) @ (self.masses[block] * weights.take(rows))
         return float(total)
+
+    def for_user(self, prepared: Prepared, point_masses: Floats) -> HeldPlans:
+        """Return a copy, shared out over repeated atoms and measures of zero weight."""
+        measures = prepared.problem.measures
+        offsets, sources, masses = self.offsets, self.sources, self.masses
+        rows, given = np.concatenate(prepared.rows), np.concatenate([m.masses for m in measures])
+        if np.count_nonzero(rows >= 0) == len(prepared.masses):
+            atoms = prepared.atoms.astype(np.int32).take(self.rows)
+        else:
+            pieces, chosen, masses = share_out(self.rows, masses, rows, given)
+            atoms = np.concatenate([np.arange(len(m), dtype=np.int32) for m in measures])[chosen]
+            offsets, sources = np.searchsorted(pieces, offsets), sources[pieces]
+        if len(prepared.active) == len(measures):
+            return HeldPlans(np.array(offsets), np.array(sources), atoms, np.array(masses))
+        owned = (slice(start, stop) for start, stop in pairwise(offsets))
+        parts: list[tuple[Ints, Ints, Floats]] = []
+        for weight, measure in zip(prepared.problem.weights, measures, strict=True):
+            if weight:
+                own = next(owned)
+                parts.append((sources[own], atoms[own], masses[own]))
+            else:
+                pairs, amounts = north_west([point_masses, measure.masses])
+                parts.append((pairs[:, 0], pairs[:, 1], amounts))
+        offsets = np.cumsum([0, *(len(part[0]) for part in parts)])
+        return HeldPlans(offsets, *map(np.concatenate, zip(*parts, strict=True)))
 
 
 def check_coupling_size(atoms: int, measures: int) -> None:

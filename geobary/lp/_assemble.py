@@ -7,7 +7,8 @@ import numpy as np
 
 from .._base.arrays import Floats, Tuples, distinct_rows
 from .._prepared.floats import Prepared
-from ..result import Coupling, Result, Round, Status
+from .._prepared.plans import Plans
+from ..result import Coupling, Result, Round, Status, coupling_of_plans
 
 
 def assemble(
@@ -29,7 +30,60 @@ def assemble(
     cost = math.fsum((costs * masses).tolist())
     indices, masses, sources = prepared.user_coupling(tuples, masses)
     first, point_indices = distinct_rows(points[sources])
+    coupling = Coupling(indices, np.array(masses), point_indices)
+    measure = points[sources[first]], np.bincount(point_indices, masses).astype(np.float64)
+    return _result(prepared, *measure, coupling, cost, potentials, status, method, history, seconds)
 
+
+def assemble_plans(
+    prepared: Prepared,
+    plans: Plans,
+    points: Floats | None,
+    potentials: Floats,
+    status: Status,
+    method: str,
+    history: Sequence[Round],
+    seconds: float,
+) -> Result:
+    """Build the result of feasible plans and feasible potentials, without any tuples.
+
+    `points` holds the plans' points in the user's units, or is None to map `plans.points` back.
+    """
+    heaviest = int(np.argmax(prepared.weights))
+    own = slice(plans.offsets[heaviest], plans.offsets[heaviest + 1])
+    masses = np.bincount(plans.sources[own], plans.masses[own], len(plans.points)).astype(
+        np.float64
+    )
+    if points is None:
+        near = np.zeros(len(masses), np.intp)
+        near[plans.sources[own]] = plans.rows[own]
+        points = prepared.user_points(plans.points, near)
+    cost = plans.cost_between(points, prepared.user_atoms, prepared)
+
+    used = np.flatnonzero(masses > 0)
+    first, places = distinct_rows(points[used])
+    if len(first) < len(points):
+        renumbered = np.zeros(len(points), np.int32)
+        renumbered[used] = places
+        plans = plans._replace(sources=renumbered.take(plans.sources))
+        points, masses = points[used[first]], np.bincount(places, masses[used]).astype(np.float64)
+    coupling = coupling_of_plans(plans.for_user(prepared, masses))
+    measure = points, masses
+    return _result(prepared, *measure, coupling, cost, potentials, status, method, history, seconds)
+
+
+def _result(
+    prepared: Prepared,
+    points: Floats,
+    masses: Floats,
+    coupling: Coupling,
+    cost: float,
+    potentials: Floats,
+    status: Status,
+    method: str,
+    history: Sequence[Round],
+    seconds: float,
+) -> Result:
     parts = prepared.user_potentials(potentials)
     if not prepared.own_cost:
         parts = prepared.for_exact_atoms(parts, cost)
@@ -40,12 +94,12 @@ def assemble(
     if lower <= 0 and not prepared.own_cost:
         parts, lower = tuple(np.zeros_like(part) for part in parts), 0.0
     return Result(
-        points=points[sources[first]] + 0.0,
-        masses=np.bincount(point_indices, masses).astype(np.float64),
+        points=points + 0.0,
+        masses=masses,
         cost=cost,
         lower_bound=lower,
         potentials=parts,
-        coupling=Coupling(indices, np.array(masses), point_indices),
+        coupling=coupling,
         status=status,
         history=(*history, Round(seconds, lower, cost)),
         problem=prepared.problem,

@@ -59,3 +59,13 @@ class Metric(ABC):
         from scipy.spatial.distance import cdist
 
         return cdist(first, second, self.scipy_name)
+
+
+def fold(combine: np.ufunc, values: np.ndarray) -> np.ndarray:
+    """Reduce the last axis. numpy's own reduction is several times slower on a short one."""
+    if values.shape[-1] > 4 or values.ndim == 1:
+        return combine.reduce(values, axis=-1)
+    total = values[..., 0]
+    for axis in range(1, values.shape[-1]):
+        total = combine(total, values[..., axis])
+    return total

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from .._base.arrays import Floats, Objects
-from ._base import Metric
+from ._base import Metric, fold
 
 
 class Norm(Metric):
@@ -28,7 +28,7 @@ class Manhattan(Norm):
     rational = True
 
     def cost(self, differences: np.ndarray) -> np.ndarray:
-        return _fold(np.add, np.abs(differences))
+        return fold(np.add, np.abs(differences))
 
     def centres(self, atoms: Floats, weights: Floats) -> Floats:
         from ._weighted_median import axis_medians
@@ -91,7 +91,7 @@ class Chebyshev(Norm):
     rational = True
 
     def cost(self, differences: np.ndarray) -> np.ndarray:
-        return _fold(np.maximum, np.abs(differences))
+        return fold(np.maximum, np.abs(differences))
 
     def centres(self, atoms: Floats, weights: Floats) -> Floats:
         if atoms.shape[2] == 1:
@@ -113,16 +113,6 @@ class Chebyshev(Norm):
         from ._cubes import exact_cube_centre
 
         return exact_cube_centre(atoms, weights)
-
-
-def _fold(combine: np.ufunc, values: np.ndarray) -> np.ndarray:
-    """Reduce the last axis. numpy's own reduction is several times slower on a short one."""
-    if values.shape[-1] > 4 or values.ndim == 1:
-        return combine.reduce(values, axis=-1)
-    total = values[..., 0]
-    for axis in range(1, values.shape[-1]):
-        total = combine(total, values[..., axis])
-    return total
 
 
 def _plain(array: np.ndarray) -> Floats:

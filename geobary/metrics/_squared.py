@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.arrays import Floats, Objects
-from ._base import Metric
+from ._base import Metric, fold
 
 
 class SquaredEuclidean(Metric):
@@ -16,7 +16,7 @@ class SquaredEuclidean(Metric):
     rational = True
 
     def cost(self, differences: np.ndarray) -> np.ndarray:
-        return (differences * differences).sum(axis=-1)
+        return fold(np.add, differences * differences)
 
     def centres(self, atoms: Floats, weights: Floats) -> Floats:
         return weights @ atoms
