@@ -138,7 +138,7 @@ def described(
 
 
 def grid_of(measure: Measure) -> InputGrid | None:
-    """The pixels, voxels or bins that the measure was made from, if any."""
+    """The pixels, voxels or bins that the measure was made from. Merged atoms lie between them."""
     return measure._grid
 
 

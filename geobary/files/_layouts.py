@@ -22,7 +22,7 @@ _SHAPES = {
 }
 
 
-class Block(NamedTuple):
+class MassBlock(NamedTuple):
     """Masses as they stand in the source, with what its labels say.
 
     Attributes:
@@ -38,7 +38,7 @@ class Block(NamedTuple):
 
 
 def block_measures(
-    block: Block, place: str, name: str | None, alone: bool, settings: Settings
+    block: MassBlock, place: str, name: str | None, alone: bool, settings: Settings
 ) -> Iterator[Measure]:
     """Yield the measures of a block, under the layout of `settings`."""
     stack = _stack(block.values, place, str(settings.layout))
@@ -76,7 +76,7 @@ def _stack(values: Numbers, place: str, layout: str) -> Numbers:
     return values.arranged(np.transpose) if layout == "columns" else values
 
 
-def _grid(shape: list[int], block: Block, settings: Settings) -> InputGrid:
+def _grid(shape: list[int], block: MassBlock, settings: Settings) -> InputGrid:
     if len(shape) > 1:
         return InputGrid.image(*shape) if len(shape) == 2 else InputGrid.volume(*shape)
     bins = block.bins if settings.bins is None else settings.bins

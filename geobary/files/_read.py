@@ -15,7 +15,7 @@ from ..given import MAX_ATOMS
 from ..measure import Measure, axes_of, grid_of
 from ._cells import folded
 from ._formats import arrays, images
-from ._layouts import Block, block_measures
+from ._layouts import MassBlock, block_measures
 from ._printable import some
 from ._settings import MAX_BYTES, Choice, Settings, check_size, listed, option
 from ._sources import expand, is_frame, read_bytes, suffix
@@ -195,7 +195,7 @@ class Reading:
         self.partial |= bool(unused_columns(table, roles))
         self.notes |= dict.fromkeys([describe_columns(table, roles), *table.notes])
 
-    def _add_block(self, block: Block, place: str, name: str | None, alone: bool) -> None:
+    def _add_block(self, block: MassBlock, place: str, name: str | None, alone: bool) -> None:
         layout = self._settings.layout
         self._add(block_measures(block, place, name, alone, self._settings), place)
         self._kinds |= {"images"} if layout == "image" else set()
@@ -208,7 +208,7 @@ class Reading:
         if self._settings.gridded:
             if masses is not None:
                 raise InputError(f"{place} holds points with masses, so it takes no layout")
-            self._add_block(Block(Numbers(points, place)), place, name, self._alone)
+            self._add_block(MassBlock(Numbers(points, place)), place, name, self._alone)
             return
         self._kinds.add("arrays")
         points = as_array(points)
@@ -245,7 +245,7 @@ class Reading:
             raise InputError(f"{path} is no volume, which needs several frames of one size")
         slices = np.stack([images.ink(frame, path, False)[0] for frame in frames])
         slices = slices.max() - slices if self._settings.invert else slices
-        self._add_block(Block(Numbers(slices, path)), path, name, self._alone)
+        self._add_block(MassBlock(Numbers(slices, path)), path, name, self._alone)
 
     def _finish_images(self) -> None:
         for colour, places in self._wrong_ink.items():

@@ -15,7 +15,7 @@ from ..._base.grid import evenly_spaced
 from ..._base.rationals import Numbers
 from ...errors import InputError, warn
 from .._cells import Cell, bare, is_known_name, is_missing, is_number
-from .._layouts import Block
+from .._layouts import MassBlock
 from .._printable import some
 from .._settings import Choice, Settings, listed, option
 from .columns import find_column
@@ -32,7 +32,7 @@ _CORNERS = re.compile(
 _OF_POINTS = ("measure", "lon", "lat", "longitude", "latitude")
 
 
-def table_block(table: Table, settings: Settings) -> Block:
+def table_block(table: Table, settings: Settings) -> MassBlock:
     """Split a table into masses and labels. If it has `names`, its first row repeats them."""
     layout = str(settings.layout)
     if layout == "volume":
@@ -62,17 +62,17 @@ def table_block(table: Table, settings: Settings) -> Block:
     values = read_numbers(body, columns, settings.decimal)
     check_masses(body, columns, values)
     if layout == "image":
-        return Block(values)
+        return MassBlock(values)
     if layout == "rows":
         labels = zip(*(map(label_text, body.column(index)) for index in margin), strict=True)
         header = replace(body, rows=table.rows[:1])
         bins = _bins(header, columns, [head[i] for i in columns], settings) if headed else None
-        return Block(values, list(map(" ".join, labels)), bins and bins[0])
+        return MassBlock(values, list(map(" ".join, labels)), bins and bins[0])
     numeric = [index for index in margin if all(map(is_number, body.column(index, SAMPLE)))]
     chosen = margin if settings.coords is not None else numeric[-1:] or margin[:1]
     bins = _bins(body, chosen, body.column(chosen[0]), settings) if chosen else None
     names = [body.names[index] for index in columns]
-    return Block(values, names if all(names) else (), bins, [body.names[i] for i in chosen])
+    return MassBlock(values, names if all(names) else (), bins, [body.names[i] for i in chosen])
 
 
 def _names_points(body: Table) -> bool:
@@ -117,7 +117,8 @@ def _is_headed(table: Table, settings: Settings) -> bool:
     if verdict is None:
         raise InputError(
             f"{table.at(table.rows[0])}: {some([str(first[i]) for i in columns], 6)} could be "
-            f"labels or masses; use {option('header', True)} for labels, or {option('header', False)}"
+            f"labels or masses; use {option('header', True)} for labels, "
+            f"or {option('header', False)}"
         )
     return verdict
 
