@@ -3,7 +3,7 @@
 import copy
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -169,17 +169,30 @@ def equality_duals(constraint: Any) -> Floats:
 
 
 def solve_linear(
-    costs: Floats, matrix: Any, wanted: Floats, solver: str, seconds: float = math.inf
+    costs: Floats,
+    matrix: Any,
+    wanted: Floats,
+    solver: str,
+    seconds: float = math.inf,
+    typical: tuple[float, float] = (TYPICAL_COST, 1.0),
+    implied: Sequence[int] = (),
 ) -> LinearSolution | None:
-    """Minimise ⟨costs, x⟩ with matrix @ x = wanted and x ≥ 0. Return None if time runs out."""
+    """Minimise ⟨costs, x⟩ with matrix @ x = wanted and x ≥ 0. Return None if time runs out.
+
+    The solver works in units that suit a `typical` cost and value of x. It does not see the
+    `implied` rows, as interior-point methods need independent ones. Their duals are zero.
+    """
     import cvxpy
 
+    cost_unit, unit = typical[0] / TYPICAL_COST or 1.0, typical[1]
+    kept, duals = np.setdiff1d(np.arange(len(wanted)), implied), np.zeros(len(wanted))
     values = cvxpy.Variable(len(costs), nonneg=True)
-    rows = matrix @ values == wanted
-    outcome = run_solver(cvxpy.Problem(cvxpy.Minimize(costs @ values), [rows]), solver, seconds)
-    if outcome == "limit":
+    rows = (matrix[kept] if len(implied) else matrix) @ values == wanted[kept] / unit
+    model = cvxpy.Problem(cvxpy.Minimize(costs / cost_unit @ values), [rows])
+    if (outcome := run_solver(model, solver, seconds)) == "limit":
         return None
-    return LinearSolution(np.maximum(np.asarray(values.value), 0), equality_duals(rows), outcome)
+    duals[kept] = cost_unit * equality_duals(rows)
+    return LinearSolution(unit * np.maximum(np.asarray(values.value), 0), duals, outcome)
 
 
 def incidence(tuples: Tuples, rows: int) -> "csc_array":

@@ -298,6 +298,8 @@ def keep_pool(run: Run, tuples: Tuples) -> None:
         run.pool = tuples[run.prepared.reduced_costs(tuples, run.potentials) <= 1e-6 * run.upper]
 
 
-def bound_by_pairs(run: Run, seconds: float) -> None:
-    """Offer the run the `pairwise_potentials` of so many seconds."""
-    run.offer_potentials(pairwise_potentials(run.prepared, seconds), 0.0)
+def bound_by_pairs(
+    run: Run, seconds: float, budget: float = math.inf, solver: str | None = None
+) -> None:
+    """Offer the run the `pairwise_potentials` within these limits."""
+    run.offer_potentials(pairwise_potentials(run.prepared, seconds, budget, solver), 0.0)

@@ -72,6 +72,10 @@ class Pricer(ABC):
         """Return `prepared.costs(tuples)`. A pricer may know a faster way."""
         return self.prepared.costs(tuples)
 
+    def reduced_costs(self, tuples: Tuples, potentials: Floats) -> Floats:
+        """Return each tuple's cost minus its potentials."""
+        return self.costs(tuples) - potentials[tuples].sum(axis=1)
+
     def neighbours(self, potentials: Floats, tuples: Tuples) -> Tuples:
         """Return cheap tuples that differ from the given ones in one measure, if it knows any."""
         return tuples[:0]

@@ -5,11 +5,13 @@ dimension. Only the second is easy to predict, so the tuples get as much work as
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from .._base import clock
 from .._base.arrays import Floats, Tuples
+from .._base.tuple_set import Leaders
 from .._prepared.floats import Prepared
 from ._boxes.search import MAX_DIMENSION, box_pricer
 from ._interface import Pricer, Pricing, Request
@@ -73,5 +75,6 @@ class TupleOrBoxSearchPricer(Pricer):
 def merged(pricer: Pricer, potentials: Floats, first: Pricing, second: Pricing) -> Pricing:
     """Join two answers to one query."""
     tuples = np.concatenate([first.tuples, second.tuples])
-    order = np.argsort(pricer.costs(tuples) - potentials[tuples].sum(axis=1), kind="stable")
-    return Pricing(max(first.bound, second.bound), tuples[order])
+    leaders = Leaders(len(tuples))
+    leaders.offer(tuples, partial(pricer.reduced_costs, potentials=potentials))
+    return Pricing(max(first.bound, second.bound), leaders.best())

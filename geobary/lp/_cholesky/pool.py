@@ -124,7 +124,10 @@ def spread(tuples: Tuples, amounts: Floats, weights: Floats) -> Floats:
 
 @compiled
 def unseen(known: Tuples, offered: Tuples, salts: np.ndarray) -> np.ndarray:
-    """Mark the first copy of each offered tuple that is not known, by a 64-bit hash."""
+    """Mark the first copy of each offered tuple that is not known, by a 64-bit hash.
+
+    `TupleSet` does the same, but takes five times as long on 60,000 tuples of 10 measures.
+    """
     size = 64
     while size < 3 * (len(known) + len(offered)):
         size *= 2

@@ -5,7 +5,6 @@ for each pair add up to feasible ones for all tuples. Pairs that are left out on
 """
 
 import math
-from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
@@ -15,15 +14,12 @@ from ..._base.arrays import Floats
 from ..._base.limits import atom_pairs
 from ..._prepared.floats import Prepared
 from .block_descent import SECONDS_PER_PAIR
-from .transport import MAX_PAIRS, Transport, pair_transport
+from .transport import MAX_PAIRS, Transport, solve_transport
 
 #: What a transport takes however small it is, in seconds.
 _OVERHEAD = 1.5e-4
-
-
-def heaviest_pairs(prepared: Prepared) -> Iterator[tuple[int, int]]:
-    """Yield all pairs of measures, those with the most weight first."""
-    return combinations(np.argsort(-prepared.weights, kind="stable").tolist(), 2)
+#: Against a budget, each transport counts as this many more pairs of atoms.
+_OVERHEAD_PAIRS = 2_000
 
 
 def pair_potentials(prepared: Prepared, i: int, j: int, solved: Transport) -> Floats:
@@ -37,23 +33,35 @@ def _weighted(prepared: Prepared, i: int, j: int, sources: Floats, targets: Floa
     return potentials * (prepared.metric.pair_factor(weights) * weights[i] * weights[j])
 
 
-def pairwise_potentials(prepared: Prepared, seconds: float = math.inf) -> Floats:
-    """Return the sum of the potentials of as many pairs as fit in so many seconds.
+def pairwise_potentials(
+    prepared: Prepared,
+    seconds: float = math.inf,
+    budget: float = math.inf,
+    solver: str | None = None,
+) -> Floats:
+    """Return the sum of the potentials of as many pairs as fit, those with the most weight first.
 
-    A pair that is too large for the time gets the potentials of nearest atoms instead.
+    The `budget` counts pairs of atoms, so it is the same on every run. A pair that is too large for
+    the `seconds` gets the potentials of nearest atoms instead.
     """
     deadline, left = clock.now() + seconds, pair_seconds(prepared)
     potentials, sizes = np.zeros(len(prepared.masses)), prepared.sizes
-    for i, j in heaviest_pairs(prepared):
+    for i, j in combinations(np.argsort(-prepared.weights, kind="stable").tolist(), 2):
         pairs, remaining = sizes[i] * sizes[j], deadline - clock.now()
-        if remaining < 0 and potentials.any():
+        budget -= pairs + _OVERHEAD_PAIRS
+        if budget < 0 or (remaining < 0 and potentials.any()):
             break
-        own = _transport_seconds(prepared, pairs)
+        own, solved = _transport_seconds(prepared, pairs), None
         # The nearest atoms of all the pairs that are left take about a tenth of their transports.
         if pairs <= MAX_PAIRS and own < max(remaining - 0.1 * left, 10 * _OVERHEAD):
-            potentials += pair_potentials(prepared, i, j, pair_transport(prepared, i, j))
-        else:
+            one, other = prepared.slices[i], prepared.slices[j]
+            costs = prepared.metric.pairwise(prepared.points[one], prepared.points[other])
+            masses = prepared.masses[one], prepared.masses[other]
+            solved = solve_transport(*masses, costs, solver, remaining)
+        if solved is None:
             potentials += _nearest_potentials(prepared, i, j, deadline)
+        else:
+            potentials += pair_potentials(prepared, i, j, solved)
         left -= own + _OVERHEAD
     return potentials
 

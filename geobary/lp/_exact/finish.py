@@ -74,7 +74,8 @@ def _nearly_tight(basis: Basis) -> Tuples:
 class _Smoothed:
     """The exact oracle, which remembers its best query and can draw the next ones toward it.
 
-    Its values are estimates. They steer the search, and take no part in the proof.
+    This is `smoothed_queries` in rationals, where the denominators must be kept small. Its values
+    are estimates. They steer the search, and take no part in the proof.
     """
 
     def __init__(self, pool: ExactPool) -> None:

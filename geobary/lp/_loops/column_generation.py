@@ -9,10 +9,11 @@ from ..._prepared.floats import Prepared
 from ...errors import InputError
 from ...options import Callback
 from ...oracle._enumeration.search import EnumerationPricer, check_tuple_count
-from ...oracle._interface import Pricer, Request
+from ...oracle._interface import Pricer
 from ...problem import Problem
 from ...result import Result
-from .._run import Run, keep_pool, start_run
+from .._run import start_run
+from .._simplex.loop import add_cuts
 from .._simplex.master import new_master
 from .greedy_vertex import greedy_coupling
 from .oracle_choice import checked_result, choose_pricer, method_name
@@ -21,33 +22,6 @@ STRATEGIES = ("1-col", "n-col", "all-col")
 
 #: all-col adds about half of all tuples, at a kilobyte or so each.
 MAX_ALL_COLUMNS = 5_000_000
-
-
-def generate_columns(run: Run, pricer: Pricer, count: int, delete: bool) -> None:
-    """Add the `count` best improving columns a round, until the run is finished."""
-    prepared, master, previous = run.prepared, new_master(run), math.inf
-    master.add(greedy_coupling(prepared)[0])
-    if run.options.init is not None:
-        master.add(run.tuples)
-    while not run.finished:
-        solution = master.solve(run.remaining)
-        if solution is None:
-            run.stop("the solver reached the time limit")
-            break
-        value = run.offer_coupling(solution.tuples, solution.masses, vertex=True)
-        query, noise = solution.potentials, 0.1 * run.tolerance
-        # Deleting only after a strict improvement rules out cycling.
-        if delete and value < previous - 1e-9 * value:
-            master.remove(prepared.reduced_costs(master.tuples, query) > 1e-9 * value)
-            master.add(solution.tuples[solution.masses > 0])
-            previous = value
-        pricing = pricer.price(query, Request(count, -noise, noise, deadline=run.deadline))
-        cuts = pricing.tuples[:count]
-        run.offer_potentials(query, pricing.bound)
-        run.end_round(query, cuts)
-        if not run.finished and not master.add(cuts[prepared.reduced_costs(cuts, query) < 0]):
-            run.stop()
-    keep_pool(run, master.tuples)
 
 
 def _pricer(prepared: Prepared, oracle: Any, strategy: str, max_tuples: int | None) -> Pricer:
@@ -106,5 +80,9 @@ def column_generation(
     pricer = _pricer(prepared, oracle, strategy, max_tuples)
     counts = {"1-col": 1, "n-col": len(prepared.weights), "all-col": math.prod(prepared.sizes)}
     with start_run(prepared, locals(), method_name(strategy, oracle, pricer)) as run:
-        generate_columns(run, pricer, counts[strategy], delete_columns)
+        master = new_master(run)
+        master.add(greedy_coupling(prepared)[0])
+        if init is not None:
+            master.add(run.tuples)
+        add_cuts(run, pricer, master, counts[strategy], delete=delete_columns)
     return checked_result(run, pricer)

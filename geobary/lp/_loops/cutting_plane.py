@@ -8,9 +8,8 @@ from ...oracle._mip.pricing_program import ProgramPricer
 from ...problem import Problem
 from ...result import Result
 from .._proximal.loop import solve_with
-from .._run import keep_pool, start_run
-from .._simplex.loop import stabilised_cutting_planes
-from .._simplex.master import new_master
+from .._run import start_run
+from .._simplex.loop import solve_by_simplex
 from .oracle_choice import checked_result, choose_pricer, ensure_bound, method_name
 from .own_oracle import OwnPricer
 
@@ -54,9 +53,7 @@ def cutting_plane(
         ensure_bound(run, pricer)
         # The interior master pays off only with many cuts a round, and sorts atoms by place.
         if solver or prepared.own_cost or isinstance(pricer, OwnPricer | ProgramPricer):
-            master = new_master(run)
-            stabilised_cutting_planes(run, pricer, master)
-            keep_pool(run, master.tuples)
+            solve_by_simplex(run, pricer)
         else:
             solve_with(run, pricer)
     return checked_result(run, pricer)

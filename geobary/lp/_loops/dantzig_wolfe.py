@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._backends.cvxpy import TYPICAL_COST, check_solver, solve_linear
+from ..._backends.cvxpy import check_solver, solve_linear
 from ..._base.arguments import choose
 from ..._base.arrays import Floats, Tuples, distinct_rows
 from ..._base.limits import check_size
@@ -22,15 +22,16 @@ from ...problem import Problem
 from ...result import Result
 from .._couplings.transport import solve_transport
 from .._run import Run, start_run
-from .._simplex.on_cvxpy import to_vertex
+from .._simplex.loop import smoothed_queries
+from .._simplex.master import to_vertex
 from .greedy_vertex import greedy_coupling
 
 VARIANTS = ("DW-L", "DW-A")
 
 #: The pair's tuples stand in memory, with their coordinates.
 MAX_PAIR_COORDINATES = 10_000_000
-#: The shares of the best potentials in a round's queries. The next is tried if one finds nothing.
-_SMOOTHING = (0.9, 0.5, 0.0)
+#: The shares of the best potentials in a round's queries.
+_SMOOTHING = (0.9, 0.5)
 #: The gap may stand still for this many rounds per atom.
 _PATIENCE = 20
 
@@ -137,14 +138,14 @@ class MixingMaster:
     def solve(self) -> Mixture | None:
         """Return the best mixture, or None if time runs out."""
         run, costs = self._run, np.array(self._costs)
-        unit, solver = run.upper / TYPICAL_COST, check_solver(run.options.solver)
+        solver = check_solver(run.options.solver)
         matrix = np.vstack([np.transpose(self._columns), np.ones(len(costs))])
         wanted = np.append(np.zeros(len(self._rows)), 1.0)
-        solved = solve_linear(costs / unit, matrix, wanted, solver, run.remaining)
+        solved = solve_linear(costs, matrix, wanted, solver, run.remaining, (run.upper, 1.0))
         if solved is None:
             return None
         potentials = np.zeros(len(run.prepared.masses))
-        potentials[self._rows] = solved.duals[:-1] * unit
+        potentials[self._rows] = solved.duals[:-1]
         used = [(self._proposals[j], solved.values[j]) for j in np.flatnonzero(solved.values)]
         tuples = np.concatenate([proposal.tuples for proposal, _ in used])
         masses = np.concatenate([proposal.masses * share for proposal, share in used])
@@ -169,8 +170,8 @@ def decompose(run: Run, pair: list[int]) -> None:
         if mixture.cost < previous:
             run.offer_coupling(*to_vertex(run.prepared, *mixture.proposal), vertex=True)
             run.pool, previous = mixture.proposal.tuples, mixture.cost
-        for share in _SMOOTHING:
-            priced = pricing.price(share * run.potentials + (1 - share) * mixture.potentials)
+        for query in smoothed_queries(run, mixture.potentials, _SMOOTHING):
+            priced = pricing.price(query)
             if priced is None:
                 break
             proposal, potentials = priced

@@ -26,8 +26,7 @@ from ...oracle._interface import Pricer, Request
 from ...problem import Problem
 from ...result import Result
 from .._run import Run, keep_pool, start_run
-from .._simplex.master import new_master
-from .._simplex.on_highs import Master, MasterSolution
+from .._simplex.master import Master, MasterSolution, new_master
 from .oracle_choice import checked_result, choose_pricer, ensure_bound, method_name
 
 #: The range of a cost of one's own is unknown. If a box was too small, the next is this much wider.

@@ -11,36 +11,17 @@ from ...errors import InputError
 from ...options import Callback
 from ...problem import Problem
 from ...result import Result
-from .._couplings.pair_bound import heaviest_pairs, pair_potentials
 from .._couplings.repair import repair
-from .._couplings.transport import solve_transport
-from .._run import Run, start_run
+from .._run import bound_by_pairs, start_run
 
-#: The bound may transport between this many pairs of atoms. Each problem counts as some more.
-_BOUND_BUDGET, _OVERHEAD = 1_000_000, 2_000
+#: The bound may transport between this many pairs of atoms.
+_BOUND_PAIRS = 1_000_000
 
 
 def greedy_coupling(prepared: Prepared) -> tuple[Tuples, Floats]:
     """Give each measure's first unsupplied atoms as much mass as all of them can take."""
     steps, masses = north_west([prepared.masses[rows] for rows in prepared.slices])
     return repair(prepared, steps + prepared.offsets[:-1], masses)
-
-
-def _bound_on_solver(run: Run) -> None:
-    """Like `bound_by_pairs`, but on the run's solver, and with a budget that is no clock."""
-    prepared, budget = run.prepared, _BOUND_BUDGET
-    potentials, sizes = np.zeros(len(prepared.masses)), prepared.sizes
-    for i, j in heaviest_pairs(prepared):
-        budget -= sizes[i] * sizes[j] + _OVERHEAD
-        if budget < 0 or not run.remaining:
-            break
-        one, other = prepared.slices[i], prepared.slices[j]
-        costs = prepared.metric.pairwise(prepared.points[one], prepared.points[other])
-        masses = prepared.masses[one], prepared.masses[other]
-        solved = solve_transport(*masses, costs, run.options.solver, run.remaining)
-        if solved is not None:
-            potentials += pair_potentials(prepared, i, j, solved)
-    run.offer_potentials(potentials, 0.0)
 
 
 def greedy_vertex(
@@ -70,6 +51,6 @@ def greedy_vertex(
     run.upper = np.inf  # the history should show this coupling, even if the run knows a better one
     run.offer_coupling(*greedy_coupling(run.prepared))
     with run:
-        _bound_on_solver(run)
+        bound_by_pairs(run, run.remaining, _BOUND_PAIRS, solver)
         run.end_round()
     return run.approximate_result(run.tuples, run.masses)

@@ -1,18 +1,19 @@
 """The default oracle for medians: a box search that proposes tuples, priced by the metric."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..._base import clock
 from ..._base.arrays import Floats, Tuples
+from ..._base.tuple_set import Leaders
 from ..._prepared.floats import Prepared
 from ..._prepared.span import huddled
 from .._interface import Pricer, Pricing, Request
 from .._swaps.median import MedianSwaps
 from .median_bounds import new_terms
-from .median_tree import BEST, FLOOR, FOUND, LOSS, BoxGoal, BoxTree, grow, make_room, new_tree
+from .median_tree import BEST, FLOOR, FOUND, LOSS, BoxGoal, grow, make_room, new_tree
 
 #: Coordinates to visit between two looks at the clock, at worst: a fraction of a second.
 _SLICE = 10_000_000
@@ -30,7 +31,6 @@ class MedianPricer(Pricer):
         super().__init__(prepared)
         self._points, self._order = _simplest_form(prepared.points, prepared.metric.order)
         self._weights = np.array(prepared.weights)
-        self._salts = np.random.default_rng(0).integers(2**62, size=len(self._points))
 
     def price(self, potentials: Floats, request: Request) -> Pricing:
         size = len(self._weights)
@@ -43,17 +43,18 @@ class MedianPricer(Pricer):
             browsing=_BROWSING * max(request.count, 10),
             visits_per_tuple=_VISITS_PER_TUPLE,
         )
-        tuples, values = tree.found[:0], np.empty(0)
+        leaders = Leaders(request.count, request.cutoff)
         while True:
             done = grow(terms, tree, goal, 1 + _SLICE // self._points.size)
             stop = done or clock.now() > request.deadline
             if stop or tree.counts[FOUND] == len(tree.found):
-                tuples, values = self._collect(tree, tuples, values, potentials, request)
-                if len(values) == request.count:
-                    goal = goal._replace(cutoff=min(goal.cutoff, float(values[-1])))
+                found = np.concatenate([tree.incumbent[None], tree.found[: tree.counts[FOUND]]])
+                leaders.offer(found, partial(self.reduced_costs, potentials=potentials))
+                tree.counts[FOUND], tree.values[BEST] = 0, min(tree.values[BEST], leaders.least)
+                goal = goal._replace(cutoff=min(goal.cutoff, float(leaders.bar)))
             if stop:
-                bound = min(values[0] - tree.values[LOSS], tree.values[FLOOR])
-                return Pricing(float(bound) if done else -math.inf, tuples)
+                bound = min(leaders.least - tree.values[LOSS], tree.values[FLOOR])
+                return Pricing(float(bound) if done else -math.inf, leaders.best())
             tree = make_room(tree)
 
     def neighbours(self, potentials: Floats, tuples: Tuples) -> Tuples:
@@ -62,32 +63,6 @@ class MedianPricer(Pricer):
     @cached_property
     def _swaps(self) -> MedianSwaps:
         return MedianSwaps(self.prepared)
-
-    def _collect(
-        self, tree: BoxTree, tuples: Tuples, values: Floats, potentials: Floats, request: Request
-    ) -> tuple[Tuples, Floats]:
-        """Empty the tree's finds into the best tuples so far, with their reduced costs."""
-        known = len(tuples)
-        tuples = np.concatenate([tuples, tree.incumbent[None], tree.found[: tree.counts[FOUND]]])
-        tree.counts[FOUND] = 0
-        tuples = tuples[self._first_copies(tuples)]
-        values = np.concatenate([values, self.prepared.reduced_costs(tuples[known:], potentials)])
-        order = np.argsort(values, kind="stable")[: max(1, request.count)]
-        order = order[: max(1, int(np.searchsorted(values[order], request.cutoff)))]
-        tree.values[BEST] = min(tree.values[BEST], values[order[0]])
-        return tuples[order], values[order]
-
-    def _first_copies(self, tuples: Tuples) -> np.ndarray:
-        """Mark the tuples that repeat no earlier one. A clash of hashes loses none."""
-        order = np.argsort(self._salts[tuples].sum(axis=1), kind="stable")
-        first = np.ones(len(tuples), bool)
-        first[order[1:]] = (tuples[order[1:]] != tuples[order[:-1]]).any(axis=1)
-        return first
-
-
-def median_pricer(prepared: Prepared) -> Pricer:
-    """Return the box search for a problem under ℓ1, ℓ2 or ℓ∞."""
-    return MedianPricer(prepared)
 
 
 def _simplest_form(points: Floats, order: float) -> tuple[Floats, float]:

@@ -8,6 +8,7 @@ import numpy as np
 from ..._base import clock
 from ..._base.arrays import Floats, Tuples
 from ..._base.threads import parallel_map
+from ..._base.tuple_set import Leaders
 from ..._prepared.floats import Prepared
 from ...errors import TooLargeError
 from ...problem import Problem
@@ -35,40 +36,35 @@ class BoxPricer(SquaredPricer):
 
     def price(self, potentials: Floats, request: Request) -> Pricing:
         lanes = parallel_map(partial(self._search, potentials, request), range(self._lanes))
-        tuples, values = self._best(np.concatenate([t for _, t in lanes]), potentials, request)
-        return Pricing(min([*(floor for floor, _ in lanes), *values[:1]]), tuples)
+        leaders, found = Leaders(request.count), np.concatenate([tuples for _, tuples in lanes])
+        leaders.add(found, self.reduced_costs(found, potentials))
+        return Pricing(min(leaders.least, *(floor for floor, _ in lanes)), leaders.best())
 
     def _search(self, potentials: Floats, request: Request, lane: int) -> tuple[float, Tuples]:
         """Return a bound for the tuples that one lane leaves out, and those that it finds."""
         atoms, room = self.atoms(potentials), 2 * min(request.count, 20 * len(potentials)) + 1000
         cutoff = request.cutoff if request.count > 1 else -math.inf
         search = kernel.new_search(atoms, self._box, cutoff, room)
-        tuples, budget = search.tuples[:0], _BUDGET >> max(0, self.prepared.dimension - 3)
+        leaders, budget = Leaders(request.count), _BUDGET >> max(0, self.prepared.dimension - 3)
         while True:
             kernel.advance(search, atoms, lane, self._lanes, budget)
-            tuples = np.concatenate([tuples, search.tuples[: search.counters[kernel.FOUND]]])
+            found = search.tuples[: search.counters[kernel.FOUND]].copy()
+            leaders.add(found, self.reduced_costs(found, potentials))
             search.counters[kernel.FOUND] = 0
             if not search.counters[kernel.PENDING]:
-                return float(search.levels[kernel.FLOOR]), tuples
+                return float(search.levels[kernel.FLOOR]), leaders.best()
             if clock.now() > request.deadline:
-                return -math.inf, tuples
-            if len(tuples) > request.count:
-                tuples, values = self._best(tuples, potentials, request)
-                search.levels[kernel.CUTOFF] = min(search.levels[kernel.CUTOFF], values[-1])
-
-    def _best(self, tuples: Tuples, potentials: Floats, request: Request) -> tuple[Tuples, Floats]:
-        values = self.costs(tuples) - potentials[tuples].sum(axis=1)
-        order = np.argsort(values, kind="stable")[: request.count]
-        return tuples[order], values[order]
+                return -math.inf, leaders.best()
+            search.levels[kernel.CUTOFF] = min(search.levels[kernel.CUTOFF], leaders.bar)
 
 
 def box_pricer(prepared: Prepared) -> Pricer:
     """Return the box search for the problem's metric."""
-    if not prepared.metric.quadratic:
-        from .median import median_pricer
+    if prepared.metric.quadratic:
+        return BoxPricer(prepared)
+    from .median import MedianPricer
 
-        return median_pricer(prepared)
-    return BoxPricer(prepared)
+    return MedianPricer(prepared)
 
 
 class BoxSearchOracle(Oracle):

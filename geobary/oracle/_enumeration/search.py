@@ -7,6 +7,7 @@ import numpy as np
 from ..._base import clock
 from ..._base.arrays import Floats, Ints, Tuples
 from ..._base.limits import check_size
+from ..._base.tuple_set import Leaders
 from ..._prepared.floats import Prepared
 from ...problem import Problem
 from .._interface import Oracle, Pricer, Pricing, Request
@@ -34,22 +35,16 @@ class EnumerationPricer(Pricer):
         self._scan = Scan(prepared)
 
     def price(self, potentials: Floats, request: Request) -> Pricing:
-        bound, best = math.inf, self.prepared.offsets[None, :-1]
-        leaders = _Leaders(request.count, request.cutoff)
+        leaders = Leaders(request.count, request.cutoff)
         for index, block in enumerate(self._scan.blocks(potentials)):
             if index and clock.now() > request.deadline:
-                bound = -math.inf
-                break
-            column = block.minima.argmin(axis=0, keepdims=True)
-            if block.minima[column[0]] < bound:
-                bound = float(block.minima[column[0]])
-                best = self._scan.join(block.outer[block.columns(column).argmin(axis=0)], column)
-            if request.count > 1 and block.minima[column[0]] < leaders.bar:
-                leaders.add(*self._below(block, leaders.bar, request.count))
-        return Pricing(bound, leaders.ranked() if leaders.size else best)
+                return Pricing(-math.inf, leaders.best())
+            if block.minima.min() < max(leaders.bar, leaders.least):
+                leaders.add(*self._best_of(block, leaders.bar, request.count))
+        return Pricing(leaders.least, leaders.best())
 
-    def _below(self, block: Block, bar: float, count: int) -> tuple[Tuples, Floats]:
-        """A block's `count` best tuples below `bar`. They lie in its `count` best columns."""
+    def _best_of(self, block: Block, bar: float, count: int) -> tuple[Tuples, Floats]:
+        """A block's `count` best tuples below `bar`, or its best. They lie in its best columns."""
         columns = _lowest(block.minima, bar, count)
         values = block.columns(columns).ravel()
         places = _lowest(values, bar, count)
@@ -59,34 +54,11 @@ class EnumerationPricer(Pricer):
 
 def _lowest(values: Floats, bar: float, count: int) -> Ints:
     places = np.flatnonzero(values < bar)
+    if len(places) <= 1 or count == 1:
+        return values.argmin(axis=0, keepdims=True)
     if len(places) <= count:
         return places
     return places[np.argpartition(values[places], count - 1)[:count]]
-
-
-class _Leaders:
-    """The `count` best tuples so far. A newcomer must be below `bar`."""
-
-    def __init__(self, count: int, bar: float) -> None:
-        self.count, self.bar, self.size = count, bar, 0
-        self._tuples: list[Tuples] = []
-        self._values: list[Floats] = []
-
-    def add(self, tuples: Tuples, values: Floats) -> None:
-        self._tuples.append(tuples)
-        self._values.append(values)
-        self.size += len(values)
-        if self.size >= self.count:
-            self.ranked()
-            self.bar = float(self._values[0][-1])
-
-    def ranked(self) -> Tuples:
-        """Drop all but the leaders, and return them, best first."""
-        values = np.concatenate(self._values)
-        order = np.argsort(values, kind="stable")[: self.count]
-        self._tuples, self._values = [np.concatenate(self._tuples)[order]], [values[order]]
-        self.size = len(order)
-        return self._tuples[0]
 
 
 class EnumerationOracle(Oracle):

@@ -11,8 +11,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..._base import clock
-from ..._base.arrays import EPSILON, Floats, Ints, Tuples, distinct_rows
+from ..._base.arrays import EPSILON, Floats, Ints, Tuples
 from ..._base.threads import parallel_map
+from ..._base.tuple_set import Leaders
 from ..._prepared.floats import Prepared
 from ...problem import Problem
 from .._interface import Oracle, Pricer, Pricing, Request
@@ -191,7 +192,7 @@ class MedianTupleSearchPricer(TupleSearchPricer):
 
 
 class _LeadingTuples(Goal):
-    """The best distinct tuples so far, best first, as many as a request wants."""
+    """A goal that keeps the `Leaders` which a request wants."""
 
     def __init__(
         self, costs: Callable[[Tuples], Floats], potentials: Floats, request: Request, work: int
@@ -199,25 +200,21 @@ class _LeadingTuples(Goal):
         cutoff = float(request.cutoff) if request.count > 1 else -math.inf
         super().__init__(math.inf, cutoff, float(request.accuracy), exact=not work)
         self._costs, self._potentials, self._work_each = costs, potentials, work
-        self._count, self._values = max(1, request.count), np.empty(0)
-        self.tuples: Tuples = np.empty((0, 0), np.int32)
+        self._leaders = Leaders(request.count)
+
+    @property
+    def tuples(self) -> Tuples:
+        return self._leaders.best()
 
     def take(self, tuples: Tuples) -> None:
         if not len(tuples):
             return
-        known = len(self.tuples)
-        tuples = np.concatenate([self.tuples, tuples]) if known else tuples
-        tuples = tuples[distinct_rows(tuples)[0]]
-        paid = self._potentials[tuples]
-        fresh = self._costs(tuples[known:]) - paid[known:].sum(axis=1)
-        self.work += self._work_each * len(fresh)
-        values = np.concatenate([self._values, fresh])
-        order = np.argsort(values, kind="stable")[: self._count]
-        self.tuples, self._values = _plain(tuples[order]), values[order]
-        self.best = min(self.best, float(self._values[0]))
-        if len(order) == self._count:  # a newcomer must beat the last by more than rounding
-            grain = 16 * EPSILON * np.abs(paid[order[-1]]).sum()
-            self.cutoff = min(self.cutoff, float(self._values[-1] - grain))
+        leaders, paid = self._leaders, self._potentials
+        fresh = leaders.offer(tuples, lambda new: self._costs(new) - paid[new].sum(axis=1))
+        self.work += self._work_each * fresh
+        self.best = min(self.best, leaders.least)
+        grain = 16 * EPSILON * float(np.abs(paid[self.tuples[-1]]).sum())
+        self.cutoff = min(self.cutoff, leaders.bar - grain)  # beat the last by more than rounding
 
 
 def _branching_order(prepared: Prepared) -> Ints:

@@ -125,8 +125,17 @@ def test_a_time_limit_gives_a_coupling_and_a_bound(metric):
 
 
 def test_a_hopeless_proof_gives_way_to_loose_ones(dear_proofs, monkeypatch):
+    loosely, endless = _supervisor.Supervisor._prove_loosely, []
+
+    def noted(self, potentials, request, work):
+        endless.append(math.isinf(work))
+        return loosely(self, potentials, request, work)
+
+    monkeypatch.setattr(_supervisor.Supervisor, "_prove_loosely", noted)
+    monkeypatch.setattr(_supervisor, "SETTLING_WORK", 0)
     monkeypatch.setattr(_supervisor, "_DOUBT", -1.0)
     reference.check_optimal(gb.solve(random_problem(3, (4,) * 6, 12), time_limit=300))
+    assert any(endless)
 
 
 @pytest.mark.parametrize("limit", [None, 1e6])

@@ -11,13 +11,13 @@ from geobary.lp._run import Run
 from geobary.options import Options
 
 
-def with_light_far_atoms(seed, dimension, count):
+def with_light_far_atoms(seed, dimension, count, far=1e9, digits=(11, 17)):
     rng, measures = np.random.default_rng(seed), []
     for i in range(count):
         points, masses = rng.normal(size=(4, dimension)), rng.random(4) + 0.1
         if i < 2:
-            points[0] *= 1e9
-            masses[0] = 10.0 ** -rng.integers(11, 17)
+            points[0] *= far
+            masses[0] = 10.0 ** -rng.integers(*digits)
         measures.append(gb.Measure(points, masses))
     return gb.Problem(measures)
 
@@ -33,8 +33,16 @@ def test_light_far_atoms_count_in_full(seed, dimension, count, method):
         np.testing.assert_allclose(result.plan(i).sum(axis=0), measure.masses, rtol=1e-9)
     assert gb.verify(result)
     optimum = gb.solve(problem, exact=True).cost
-    assert result.cost >= optimum * (1 - 1e-9)
-    assert result.status != "optimal" or result.cost <= optimum * (1 + 1e-9)
+    assert result.lower_bound * (1 - 1e-9) <= optimum <= result.cost * (1 + 1e-9)
+    assert (result.status == "optimal") == (result.gap <= 1e-9 and method != "greedy-vertex")
+
+
+@pytest.mark.parametrize("method", ["auto", "n-col"])
+@pytest.mark.parametrize(("dimension", "count"), [(1, 3), (2, 2), (2, 3)])
+def test_light_far_atoms_within_the_reach_of_floats_are_solved(dimension, count, method):
+    problem = with_light_far_atoms(0, dimension, count, 300, (6, 7))
+    result, optimum = gb.solve(problem, method=method), gb.solve(problem, exact=True).cost
+    assert (result.status, result.cost) == ("optimal", pytest.approx(optimum, rel=1e-9))
 
 
 def test_a_bound_far_above_the_cost_proves_nothing():

@@ -6,7 +6,7 @@ import pytest
 import geobary as gb
 from geobary import lp, oracle
 from geobary.lp._loops.dantzig_wolfe import MixingMaster
-from geobary.lp._simplex.master import RescalingMaster
+from geobary.lp._simplex.master import Master
 from tests.reference import (
     AWKWARD,
     METRICS,
@@ -63,9 +63,9 @@ def test_each_round_adds_the_best_improving_columns(strategy, count):
 
 
 def test_deletion_keeps_the_master_small(monkeypatch):
-    sizes, solve = [], RescalingMaster.solve
+    sizes, solve = [], Master.solve
     monkeypatch.setattr(
-        RescalingMaster,
+        Master,
         "solve",
         lambda m, seconds: sizes.append(len(m.tuples)) or solve(m, seconds),
     )

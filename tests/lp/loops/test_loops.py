@@ -140,13 +140,11 @@ def test_exact(loop):
         loop(random_problem(0, metric="l2"), exact=True)
 
 
-@pytest.mark.parametrize("dimension", [2, 12])
+@pytest.mark.parametrize(("dimension", "name"), [(2, "BoxSearchOracle"), (12, "TupleSearchOracle")])
 @pytest.mark.parametrize("metric", ["sqeuclidean", "l1"])
-def test_the_method_names_the_loop_and_a_public_oracle(metric, dimension):
+def test_the_method_names_the_loop_and_the_default_oracle(metric, dimension, name):
     method = lp.cutting_plane(random_problem(0, dimension=dimension, metric=metric)).method
-    loop, name = method.split(",")[0].split(" with ")
-    assert loop == "cutting-plane"
-    assert name in oracle.__all__
+    assert method.split(",")[0] == f"cutting-plane with {name}"
 
 
 def test_the_ellipsoid_uses_only_the_tuples_that_it_met():

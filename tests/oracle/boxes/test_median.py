@@ -12,7 +12,7 @@ import geobary as gb
 from geobary._base import clock
 from geobary._prepared.floats import Prepared
 from geobary.oracle._boxes import median as _median_search
-from geobary.oracle._boxes.median import median_pricer
+from geobary.oracle._boxes.median import MedianPricer
 from geobary.oracle._interface import Request
 from tests import reference
 from tests.reference import AWKWARD, NORMS
@@ -66,7 +66,7 @@ def hard_potentials(prepared, tuples, costs, seed):
 
 def check_pricing(prepared, seed):
     tuples = every_tuple(prepared)
-    costs, pricer = prepared.costs(tuples), median_pricer(prepared)
+    costs, pricer = prepared.costs(tuples), MedianPricer(prepared)
     unit = np.median(costs)
     requests = [Request(), Request(20, 0.1 * unit, 0.05 * unit), Request(5, math.inf, 1e-9 * unit)]
     for potentials in hard_potentials(prepared, tuples, costs, seed):
@@ -124,7 +124,7 @@ def test_a_trillion_tuples_that_tie_are_not_listed(metric, dimension):
     measures = [np.zeros((1, dimension)), *([arm, -arm] for arm in arms)]
     prepared = Prepared(gb.Problem(measures, [60] + [1] * 40, metric=metric))
     request = Request(deadline=clock.now() + 600)
-    bound = median_pricer(prepared).price(np.zeros(81), request).bound
+    bound = MedianPricer(prepared).price(np.zeros(81), request).bound
     least = reference.ground_cost(arms, metric).sum() / 100
     assert prepared.user_cost(bound) == pytest.approx(least, rel=1e-13)
 
@@ -133,7 +133,7 @@ def test_a_trillion_tuples_that_tie_are_not_listed(metric, dimension):
 def test_a_deadline_gives_a_tuple_and_claims_no_bound(metric, monkeypatch):
     monkeypatch.setattr(_median_search, "_SLICE", 1)
     prepared = prepare("random", 1, metric, 2, (20,) * 5)
-    bound, found = median_pricer(prepared).price(np.zeros(100), Request(deadline=0.0))
+    bound, found = MedianPricer(prepared).price(np.zeros(100), Request(deadline=0.0))
     assert bound == -math.inf
     assert prepared.owner[found].tolist() == [[0, 1, 2, 3, 4]]
 
@@ -141,7 +141,7 @@ def test_a_deadline_gives_a_tuple_and_claims_no_bound(metric, monkeypatch):
 @pytest.mark.parametrize("metric", NORMS)
 def test_the_tuples_of_one_call_reach_most_atoms(metric):
     prepared = prepare("random", 1, metric, 2, (30,) * 5)
-    found = median_pricer(prepared).price(np.zeros(150), Request(300, math.inf, 1e-6)).tuples
+    found = MedianPricer(prepared).price(np.zeros(150), Request(300, math.inf, 1e-6)).tuples
     assert len(np.unique(found)) > 110
 
 
@@ -149,7 +149,7 @@ def test_the_tuples_of_one_call_reach_most_atoms(metric):
 def test_neighbours_swap_the_atom_that_is_cheapest_at_the_centre(metric):
     prepared = prepare("random", 3, metric, 2, (4, 1, 5, 3, 4))
     potentials = np.random.default_rng(0).random(17) / 20
-    pricer = median_pricer(prepared)
+    pricer = MedianPricer(prepared)
     for given_tuple in every_tuple(prepared)[::17]:
         centre = prepared.centres(given_tuple[None])
         terms = reference.ground_cost(prepared.points - centre, metric)

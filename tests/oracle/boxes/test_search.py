@@ -73,16 +73,15 @@ def test_too_many_dimensions_are_refused():
 
 
 def test_neighbours_hold_the_cheapest_swaps_and_each_atoms_cheapest_host():
-    prepared, rng = Prepared(random_problem(0, (90, 70, 80))), np.random.default_rng(0)
-    pricer, potentials = BoxPricer(prepared), 0.002 * rng.normal(size=240)
-    seeds = pricer.price(potentials, Request(count=300, cutoff=np.inf)).tuples
-    swapped = np.repeat(seeds[:, None], 240, axis=1)
-    swapped[:, np.arange(240), prepared.owner] = np.arange(240)
-    values = prepared.reduced_costs(swapped.reshape(-1, 3), potentials).reshape(-1, 240)
+    rng = np.random.default_rng(0)
+    prepared = Prepared(gb.Problem(rng.normal(size=(3, 70, 2))))
+    potentials = 0.002 * rng.normal(size=210)
+    seeds = rng.integers([0, 70, 140], [70, 140, 210], (150, 3), np.int32)
+    found = set(map(tuple, BoxPricer(prepared).neighbours(potentials, seeds)))
+    swapped = np.repeat(seeds[:, None], 210, axis=1)
+    swapped[:, np.arange(210), np.arange(210) // 70] = np.arange(210)
+    values = prepared.points[swapped].var(axis=2).sum(axis=2) - potentials[swapped].sum(axis=2)
     values[(swapped == seeds[:, None]).all(axis=2)] = np.inf
-    found = set(map(tuple, pricer.neighbours(potentials, seeds)))
-    assert set(map(tuple, swapped[values.argmin(axis=0), np.arange(240)])) <= found
-    rises = (values - prepared.reduced_costs(seeds, potentials)[:, None]) / prepared.weights[
-        prepared.owner
-    ]
-    assert set(map(tuple, swapped[np.arange(len(seeds)), rises.argmin(axis=1)])) <= found
+    assert set(map(tuple, swapped[values.argmin(axis=0), np.arange(210)])) <= found
+    assert set(map(tuple, swapped[np.arange(150), values.argmin(axis=1)])) <= found
+    assert len(found) <= 2 * len(seeds) + 210

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import geobary as gb
 from geobary._prepared.floats import Prepared
 from geobary.oracle import EnumerationOracle
+from geobary.oracle._enumeration import blocks as _scan
 from geobary.oracle._enumeration.search import EnumerationPricer
-from geobary.oracle._enumeration.search import blocks as _scan
 from geobary.oracle._interface import Request
 from tests.oracle.potentials import check_least, random_potentials
 from tests.reference import AWKWARD, METRICS, all_tuples, awkward_problem, random_problem
