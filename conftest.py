@@ -1,7 +1,5 @@
-"""Give each parallel test process its own numba cache, whose index is not safe to share."""
+"""Test the machine code, whatever the cache holds. Processes that tests start inherit this."""
 
 import os
-from pathlib import Path
 
-if worker := os.environ.get("PYTEST_XDIST_WORKER"):
-    os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parent / ".numba_cache" / worker)
+os.environ.setdefault("GEOBARY_ALWAYS_COMPILE", "1")

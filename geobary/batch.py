@@ -1,18 +1,22 @@
 """Many problems at once, on joblib."""
 
+import inspect
 import numbers
 import signal
 import threading
 import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .errors import GeobaryError, GeobaryWarning, InputError, SolverError, warn
+from .errors import GeobaryError, GeobaryWarning, InputError, SolverError, warn, warnings_sent_to
 from .methods import method_named, solve
 from .options import Callback, Options
 from .problem import Problem
@@ -21,6 +25,8 @@ from .result import Result
 _Outcome = Result | GeobaryError
 #: A warning's text and category.
 _Notice = tuple[str, type[Warning]]
+#: The arguments of `submit` and `effective_n_jobs` in joblib's Dask backend.
+_DASK_METHODS = [["func", "callback"], ["n_jobs"]]
 
 
 def solve_many(
@@ -39,15 +45,22 @@ def solve_many(
     """Solve each problem as `solve` would, and return the results in the same order.
 
     A problem that fails, or kills its worker, has a `GeobaryError` in its place, and a warning
-    says so. Ctrl-C returns what is finished in the same way. The workers' warnings are raised
-    here, each with its problem's index.
+    says so. Ctrl-C, or the loss of all workers, returns what is finished in the same way. The
+    workers' warnings are raised here, each with its problem's index.
+
+    `time_limit` is for each problem, `progress` shows one bar that counts finished problems, and
+    `callback` runs in the worker that has the problem.
 
     Args:
+        problems: An iterable of `Problem`s.
         n_jobs: The number of workers, or −1 for one per core. None means 1, unless
             `joblib.parallel_config` sets a number or a backend such as Dask.
-        time_limit: Seconds for each problem.
-        progress: Show one bar, which counts finished problems.
-        callback: Runs in the worker that has the problem.
+
+    Returns:
+        A list with a `Result` or a `GeobaryError` for each problem.
+
+    Raises:
+        InputError: If an option is not valid, or `problems` is not a collection.
 
     >>> sweep = [Problem([[0], [10]], [1 - t, t]) for t in (0.2, 0.5)]
     >>> [result.points.item() for result in solve_many(sweep)]
@@ -81,50 +94,58 @@ class _Batch:
         self.problems, self.options, self.n_jobs = problems, options, n_jobs
         self.on_finish = on_finish
         self.finished: dict[int, tuple[_Outcome, list[_Notice]]] = {}
-        self.interrupted = False
+        self.started = self.interrupted = False
 
     def run(self) -> None:
+        everything = range(len(self.problems))
         with self._until_interrupted():
-            while waiting := self._unfinished(range(len(self.problems))):
-                sent: list[int] = []
-                try:
-                    self._attempt(waiting, sent)
-                except Exception:
-                    if not sent:  # the backend did not start, which is no problem's fault
-                        raise
+            try:
+                while waiting := self._unfinished(everything):
+                    sent, error = self._attempt(waiting)
                     # A dead worker takes down all that were under way. Alone, each shows if it is
                     # the cause.
-                    for index in self._unfinished(sent):
+                    for index in self._unfinished(sent) if error else []:
                         self._attempt_alone(index)
+            except Exception as error:
+                if not self.started:  # the backend is set up wrongly, and nothing is lost
+                    raise
+                for index in self._unfinished(everything):
+                    self._record(index, _as_solver_error(error, "no worker was left"), [])
 
     def _unfinished(self, indices: Iterable[int]) -> list[int]:
         return [index for index in indices if index not in self.finished]
 
-    def _attempt(self, indices: list[int], sent: list[int]) -> None:
+    def _attempt(self, indices: list[int]) -> tuple[list[int], Exception | None]:
+        """Return the problems that were sent, and any error. Raise it if none could be sent."""
         import joblib
+
+        sent = []
 
         def tasks() -> Iterator[Any]:
             for index in indices:
+                self.started = True
                 sent.append(index)
                 yield joblib.delayed(_solve_one)(index, self.problems[index], self.options)
 
-        backend = joblib.parallel.get_active_backend()[0]
-        parallel = joblib.Parallel(
-            self.n_jobs,
-            return_as="generator_unordered" if backend.supports_return_generator else "list",
-            batch_size=1,
-            max_nbytes=None,
-        )
-        with _surviving_dask_workers(backend):
-            for index, outcome, notices in parallel(tasks()):
-                self._record(index, outcome, notices)
-                if self.interrupted:
-                    raise KeyboardInterrupt
+        settings = {"n_jobs": self.n_jobs, "batch_size": 1, "max_nbytes": None}
+        try:
+            parallel = joblib.Parallel(return_as="generator_unordered", **settings)
+        except ValueError:  # this backend returns nothing until all is done
+            parallel = joblib.Parallel(**settings)
+        try:
+            with _surviving_dask_workers():
+                for index, outcome, notices in parallel(tasks()):
+                    self._record(index, outcome, notices)
+                    if self.interrupted:
+                        raise KeyboardInterrupt
+        except Exception as error:
+            if not sent:
+                raise
+            return sent, error
+        return sent, None
 
     def _attempt_alone(self, index: int) -> None:
-        try:
-            self._attempt([index], [])
-        except Exception as error:
+        if error := self._attempt([index])[1]:
             self._record(index, _as_solver_error(error, "its worker died or was not reached"), [])
 
     def _record(self, index: int, outcome: _Outcome, notices: list[_Notice]) -> None:
@@ -169,13 +190,13 @@ class _Batch:
 
 
 @contextmanager
-def _surviving_dask_workers(backend: Any) -> Iterator[None]:
+def _surviving_dask_workers() -> Iterator[None]:
     """Mend two ways in which joblib's Dask backend fails once workers die.
 
     It never reports a task that Dask gave up on, so the call hangs. And while only one thread of
     the cluster is left it runs tasks in this process, which a deadly one would end.
     """
-    if type(backend).__name__ != "DaskDistributedBackend" or "submit" in vars(backend):
+    if (backend := _dask_backend()) is None:
         yield
         return
     submit, count = backend.submit, backend.effective_n_jobs
@@ -188,7 +209,8 @@ def _surviving_dask_workers(backend: Any) -> Iterator[None]:
                 unheard.pop()(outcome)
 
         future = submit(task, callback=report)
-        future.add_done_callback(lambda done: report(done.exception() or done.result()))
+        if isinstance(future, Future):
+            future.add_done_callback(lambda done: report(done.exception() or done.result()))
         return future
 
     backend.submit = submit_and_watch
@@ -197,6 +219,20 @@ def _surviving_dask_workers(backend: Any) -> Iterator[None]:
         yield
     finally:
         del backend.submit, backend.effective_n_jobs
+
+
+def _dask_backend() -> Any:
+    """Return the active backend, if it is Dask's, not yet mended, and built as is assumed here."""
+    import joblib
+
+    with suppress(AttributeError, TypeError, LookupError):
+        backend = joblib.parallel.get_active_backend()[0]
+        methods = backend.submit, backend.effective_n_jobs
+        shapes = [list(inspect.signature(method).parameters) for method in methods]
+        # A mended one differs too, as its first argument is called "task".
+        if type(backend).__name__ == "DaskDistributedBackend" and shapes == _DASK_METHODS:
+            return backend
+    return None
 
 
 def _solve_one(
@@ -222,44 +258,46 @@ def _as_solver_error(error: Exception, what: str) -> SolverError:
 
 
 class _Recorder:
-    """Collects warnings by thread. `catch_warnings` alone would mix up the threads of a worker."""
+    """Collects a solve's warnings, and leaves the filters and other threads' warnings alone.
+
+    geobary's own come straight from `warn`. Those of other code pass the filters, and are picked
+    up on their way to the screen.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._notices: dict[int, list[list[_Notice]]] = {}
-        self._restore = ExitStack()
+        self._solves = 0
+        self._notices: ContextVar[list[_Notice] | None] = ContextVar("notices", default=None)
+        self._usual = self._hook = warnings.showwarning
 
     @contextmanager
     def recording(self) -> Iterator[list[_Notice]]:
-        thread = threading.get_ident()
         notices: list[_Notice] = []
         with self._lock:
-            if not self._notices:
-                self._take_over()
-            self._notices.setdefault(thread, []).append(notices)
+            if not self._solves:
+                self._usual = warnings.showwarning
+                self._hook = warnings.showwarning = partial(self._show, self._usual)
+            self._solves += 1
+        # Python shows a warning once until the filters change, but each problem is to have its own.
+        getattr(warnings, "_filters_mutated", lambda: None)()
+        token = self._notices.set(notices)
         try:
-            yield notices
+            with warnings_sent_to(lambda text: notices.append((text, GeobaryWarning))):
+                yield notices
         finally:
+            self._notices.reset(token)
             with self._lock:
-                self._notices[thread].pop()
-                if not self._notices[thread]:
-                    del self._notices[thread]
-                if not self._notices:
-                    self._restore.close()
+                self._solves -= 1
+                if not self._solves and warnings.showwarning is self._hook:
+                    warnings.showwarning = self._usual
 
-    def _take_over(self) -> None:
-        self._restore.enter_context(
-            warnings.catch_warnings(action="always", category=GeobaryWarning)
-        )
-        usual = warnings.showwarning
-
-        def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
-            if nested := self._notices.get(threading.get_ident()):
-                nested[-1].append((str(message), category))
-            else:
-                usual(message, category, *place)
-
-        warnings.showwarning = show  # type: ignore[assignment]
+    def _show(
+        self, usual: Any, message: Warning | str, category: type[Warning], *place: Any, **more: Any
+    ) -> None:
+        if (notices := self._notices.get()) is None:
+            usual(message, category, *place, **more)
+        else:
+            notices.append((str(message), category))
 
 
 _recorder = _Recorder()

@@ -3,6 +3,9 @@
 import os
 import sys
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class GeobaryError(Exception):
@@ -25,8 +28,24 @@ class GeobaryWarning(UserWarning):
     """A run stopped without a proof, or the input looks like a mistake."""
 
 
+_listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def warnings_sent_to(listener: Callable[[str], object]) -> Iterator[None]:
+    """Hand over this thread's `warn` texts. Unlike `catch_warnings`, it leaves others alone."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
 def warn(message: str) -> None:
     """Raise a `GeobaryWarning` that points at the first caller outside this package."""
+    if (listener := _listener.get()) is not None:
+        listener(message)
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):

@@ -3,12 +3,14 @@ import os
 import signal
 import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import pytest
 from dask.distributed import Client, LocalCluster
 
 import geobary as gb
+from geobary.errors import warn
 
 SHARES = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
 #: Moving a share t of the way from 0 to 10 costs 100 t (1 − t).
@@ -137,6 +139,78 @@ def test_threads_that_overlap_keep_their_own_warnings():
     found = [(str(w.message), w.category) for w in caught]
     assert found == [("problem 0: a", gb.GeobaryWarning), ("problem 1: b", FutureWarning)]
     assert warnings.filters == filters
+
+
+def test_a_batch_leaves_the_warnings_of_other_threads_alone():
+    def host():
+        with pytest.raises(gb.GeobaryWarning):
+            warn("an error, by the filters of these tests")
+        warnings.filterwarnings("ignore", "set by the host")
+
+    def meanwhile():
+        with ThreadPoolExecutor(1) as other:
+            other.submit(host).result()
+
+    shown = warnings.showwarning
+    [result] = gb.solve_many([Eventful(meanwhile)])
+    assert result.cost == 4
+    assert warnings.filters[0][1].pattern == "set by the host"
+    assert warnings.showwarning is shown
+
+
+def test_warnings_are_kept_while_another_thread_ignores_all():
+    both = threading.Barrier(2, timeout=60)
+
+    def ignore():
+        with warnings.catch_warnings(action="ignore"):
+            both.wait()
+            both.wait()
+
+    def speak():
+        both.wait()
+        warn("heard")
+        both.wait()
+
+    with joblib.parallel_config("threading"), pytest.warns(gb.GeobaryWarning, match="1: heard"):
+        gb.solve_many([Eventful(ignore), Eventful(speak)], n_jobs=2)
+
+
+def lose_workers_after(count, monkeypatch):
+    """Make joblib lose its workers, and then time out as it does on Dask. Return its calls."""
+    calls = []
+
+    def run(tasks):
+        calls.append(tasks)
+        if len(calls) > 1 or not count:
+            raise TimeoutError("no worker after 10 seconds")
+        for function, arguments, _ in list(tasks)[:count]:
+            yield function(*arguments)
+        raise OSError("connection lost")
+
+    monkeypatch.setattr(joblib, "Parallel", lambda **_: run)
+    return calls
+
+
+def test_the_loss_of_all_workers_keeps_what_is_finished(monkeypatch):
+    calls = lose_workers_after(3, monkeypatch)
+    with pytest.warns(gb.GeobaryWarning, match="4 of 7 .*problem 3: no worker was left: Timeout"):
+        results = gb.solve_many(sweep())
+    assert [result.cost for result in results[:3]] == pytest.approx(COSTS[:3])
+    assert [type(result) for result in results[3:]] == [gb.SolverError] * 4
+    assert len(calls) == 2
+
+
+def test_a_backend_that_never_starts_raises_its_own_error(monkeypatch):
+    lose_workers_after(0, monkeypatch)
+    with pytest.raises(TimeoutError):
+        gb.solve_many(sweep())
+
+
+def test_joblibs_public_interface_is_enough(monkeypatch):
+    monkeypatch.delattr(joblib.parallel, "get_active_backend")
+    monkeypatch.setattr(joblib.parallel.ThreadingBackend, "supports_return_generator", False)
+    with joblib.parallel_config("threading"):
+        assert_sweep(gb.solve_many(sweep(), n_jobs=2))
 
 
 def test_ctrl_c_returns_what_is_finished():

@@ -16,7 +16,7 @@ LAYERS = {
         "cli",
         "plotting",
         "files",
-        "auditing batch",
+        "auditing batch _warm_up",
         "methods",
         "certificate lp",
         "oracle",

@@ -1,78 +1,151 @@
-"""The decorator for hot loops: numba, with a cache on disk and a notice while it compiles."""
+"""The decorators for hot loops, which are called kernels.
 
-import re
+A kernel's machine code comes from the cache on disk. Without it, the kernel is interpreted while
+its work is small, and then compiled by numba. The clock of time limits stands still for all three.
+
+So a kernel must mean the same in Python as in numba. It calls its helpers by their bare names, and
+does not add two NumPy booleans or shift bits out of an integer. Whatever raises an error in Python,
+as an overflow or a division by zero does, only has the kernel compiled sooner.
+
+Each use of numba's internals is an addition to its public interface, and drops out if they change.
+"""
+
+import gc
 import sys
-import zlib
+import threading
 from collections.abc import Callable
-from functools import cache
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
+from . import clock
+from .interpreter import NeedsCompiling, interpreter
+from .kernel_cache import CacheMiss, fingerprint, guard_cache, only_loading
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_COMPILING = "compiling its inner loops, which takes a moment; later runs reuse them"
+_NOT_KEPT = (
+    "compiling its inner loops; set NUMBA_CACHE_DIR to a writable folder to keep them for the "
+    "next run"
+)
+_NOT_SAVED = "could not save its compiled loops; free some space, or set NUMBA_CACHE_DIR"
 
-class _Notice(event.Listener):
-    """Says once, on standard error, why the first call is slow. A cache hit raises no event."""
 
-    text = "geobary: compiling its inner loops, which takes a moment; later runs reuse them"
-    shown = False
+class _WhileCompiling(event.Listener):
+    """Says once why the call is slow, and stops the clock. A cache hit raises no event."""
+
+    def __init__(self) -> None:
+        self.notice = _COMPILING
+        self._said: set[str] = set()
+        self._nested: dict[int, list[ExitStack]] = {}
+
+    def say(self, text: str) -> None:
+        if text not in self._said and sys.stderr is not None:
+            self._said.add(text)
+            with suppress(OSError, ValueError):  # it may be closed, or on the disk that is full
+                print(f"geobary: {text}", file=sys.stderr)
 
     def on_start(self, started: event.Event) -> None:
-        ours = str(started.data["dispatcher"].py_func.__module__).startswith("geobary.")
-        if ours and not self.shown:
-            self.shown = True
-            print(self.text, file=sys.stderr)
+        undo = ExitStack()
+        self._nested.setdefault(threading.get_ident(), []).append(undo)
+        function = getattr(started.data.get("dispatcher"), "py_func", None)
+        if str(getattr(function, "__module__", "")).startswith("geobary."):
+            self.say(self.notice)
+            undo.enter_context(clock.paused())
+            if gc.isenabled():  # its scans would take a tenth of the compiler's time
+                gc.disable()
+                undo.callback(gc.enable)
 
     def on_end(self, ended: event.Event) -> None:
-        pass
+        if nested := self._nested.get(threading.get_ident()):
+            nested.pop().close()
 
 
-_notice = _Notice()
-event.register("numba:compile", _notice)
+_while_compiling = _WhileCompiling()
+event.register("numba:compile", _while_compiling)
 
 
-@cache
-def _fingerprint(source: Path) -> str:
-    """A hash of a file and of the kernels that it imports, whose changes numba alone misses."""
-    text = source.read_bytes() if source.is_file() else b""
-    if not re.search(rb"^from [\w.]*compiled import", text, re.MULTILINE):
-        return ""
-    imports = re.findall(rb"^from (\.+)([\w.]*) import", text, re.MULTILINE)
-    paths = (
-        source.parents[len(dots) - 1].joinpath(*name.decode().split(".")) for dots, name in imports
-    )
-    callees = "".join(_fingerprint(path.with_suffix(".py")) for path in paths)
-    return f"{zlib.crc32(text + callees.encode()):08x}"
+class _FirstCall:
+    """Takes the calls for which a kernel has no machine code in memory, and so slows no others."""
+
+    def __init__(self, kernel: Any) -> None:
+        self._function, self._machine_code = kernel.py_func, kernel._compile_for_args
+        self._missed = False
+
+    def __call__(self, *arguments: Any, **more: Any) -> Any:
+        """Return the function that numba is to call with these arguments."""
+        with clock.paused():
+            if more or not interpreter.accepts(self._function):
+                return self._machine_code(*arguments, **more)
+            if not self._missed:
+                with suppress(CacheMiss), only_loading():
+                    return self._machine_code(*arguments)
+            self._missed = True
+            return self._interpret
+
+    def _interpret(self, *arguments: Any) -> Any:
+        given = tuple(a.value if type(a).__name__ == "OmittedArg" else a for a in arguments)
+        with clock.paused():
+            with suppress(NeedsCompiling):
+                return interpreter.run(self._function, given)
+            machine_code = self._machine_code(*arguments)
+        return machine_code(*arguments)
 
 
-def _decorator(**options: Any) -> Callable[[_Function], _Function]:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+def _share_among_constants(kernel: Any) -> None:
+    """numba would compile a helper anew for each constant that it is called with."""
+    usual = kernel.get_call_template
+    constant = numba.types.IntegerLiteral | numba.types.BooleanLiteral
+
+    def template(kinds: Any, *rest: Any, **more: Any) -> Any:
+        general = [kind.literal_type if isinstance(kind, constant) else kind for kind in kinds]
+        return usual(tuple(general), *rest, **more)
+
+    kernel.get_call_template = template
+
+
+def _known(options: dict[str, Any]) -> dict[str, Any]:
+    """Return those of numba's undocumented options that it still has. They only add speed."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+def _decorator(public: dict[str, Any], **hints: Any) -> Callable[[_Function], _Function]:
+    options = {"nogil": True, "error_model": "numpy", **public}
+    options |= _known({"no_cfunc_wrapper": True, **hints})
 
     def decorate(function: _Function) -> _Function:
-        # numba names its cache files by the qualified name.
-        function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename))}"
+        # numba names its symbols, and its own cache files, by the qualified name.
+        function.__qualname__ += f"_{fingerprint(Path(function.__code__.co_filename))}"
         try:
-            return cast(_Function, numba.njit(cache=True, **options)(function))
+            kernel = numba.njit(cache=True, **options)(function)
         except RuntimeError:  # neither the package nor the user's cache folder is writable
-            _notice.text = (
-                "geobary: compiling its inner loops; set NUMBA_CACHE_DIR to a writable folder "
-                "to keep them for the next run"
-            )
-            return cast(_Function, numba.njit(**options)(function))
+            _while_compiling.notice = _NOT_KEPT
+            kernel = numba.njit(**options)(function)
+        guard_cache(kernel, options, lambda: _while_compiling.say(_NOT_SAVED))
+        with suppress(AttributeError):
+            kernel._compile_for_args = _FirstCall(kernel)
+        with suppress(AttributeError):
+            _share_among_constants(kernel)
+        return cast(_Function, kernel)
 
     return decorate
 
 
 #: Strict IEEE arithmetic. It releases the GIL.
-compiled = _decorator()
+compiled = _decorator({})
 #: For loops that vectorise only if sums may be reordered and fused.
-vectorised = _decorator(fastmath={"reassoc", "contract", "nsz"})
+vectorised = _decorator({"fastmath": {"reassoc", "contract", "nsz"}})
 #: For small helpers of a kernel, where a call would cost more than the work.
-inlined = _decorator(inline="always")
+inlined = _decorator({"inline": "always"})
 #: For a kernel that allocates nothing, so that numba need not count references.
-unmanaged = _decorator(_nrt=False)
+unmanaged = _decorator({}, _nrt=False)
 #: For the helpers of such a kernel. LLVM inlines them, and tuples of arrays are free to pass.
-fused = _decorator(_nrt=False, forceinline=True, no_cpython_wrapper=True)
+fused = _decorator({}, _nrt=False, forceinline=True, no_cpython_wrapper=True)

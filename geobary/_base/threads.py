@@ -1,10 +1,14 @@
 """Sharing work between cores, in a way that never changes the answer."""
 
 import os
-from collections.abc import Callable, Sequence
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from functools import cache
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 _Item = TypeVar("_Item")
@@ -19,35 +23,136 @@ def thread_count() -> int:
 
 
 def parallel_map(function: Callable[[_Item], _Value], items: Sequence[_Item]) -> list[_Value]:
-    """Apply a function that releases the GIL to each item, and keep the order."""
-    if thread_count() == 1 or len(items) < 2:
+    """Apply a function that releases the GIL to each item, and keep the order.
+
+    Each free thread takes the next item, so uneven items are best given largest first. The caller
+    works too, and waits only for items under way: calls may nest, and come from several threads.
+    If items fail, the first one's error is raised once all that had begun have ended.
+    """
+    workers = thread_count() - 1
+    if not workers or len(items) < 2:
         return [function(item) for item in items]
-    pending = [_workers(os.getpid()).submit(function, item) for item in items[1:]]
-    values = [function(items[0])]
-    # The caller takes over what no worker has begun, so it never waits on a busy pool.
-    taken = [
-        [function(item)] if future.cancel() else []
-        for future, item in zip(pending[::-1], items[:0:-1], strict=True)
-    ]
-    for future, own in zip(pending, taken[::-1], strict=True):
-        values += own or [future.result()]
+    waiting = deque(enumerate(items))
+    values: list[Any] = [None] * len(items)
+    errors: dict[int, BaseException] = {}
+
+    def work() -> None:
+        while not errors:
+            try:
+                index, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                values[index] = function(item)
+            except BaseException as error:
+                errors[index] = error
+
+    # A worker holds a seat while it works. Taking a seat back waits for it, or turns it away.
+    seats = [threading.Lock() for _ in range(min(workers, len(items) - 1))]
+    invitations = _invitations(os.getpid(), workers)
+    try:
+        for seat in seats:
+            invitations.put((seat, copy_context(), work))
+        work()
+    finally:
+        waiting.clear()
+        for seat in seats:
+            seat.acquire()
+    if errors:
+        raise errors[min(errors, key=lambda index: (isinstance(errors[index], Exception), index))]
     return values
 
 
 @cache
-def _workers(process: int) -> ThreadPoolExecutor:
-    """One pool per process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(thread_count() - 1, "geobary")
+def _invitations(process: int, workers: int) -> SimpleQueue[Any]:
+    """Start the workers, and return their queue. Threads do not survive a fork."""
+    invitations: SimpleQueue[Any] = SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            seat, context, work = invitations.get()
+            if seat.acquire(blocking=False):
+                context.run(work)
+                seat.release()
+            del context, work  # or an idle worker would keep the last call's arrays alive
+
+    for index in range(workers):
+        threading.Thread(target=serve, name=f"geobary_{index}", daemon=True).start()
+    return invitations
 
 
-def single_threaded_blas() -> AbstractContextManager[Any]:
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
     """Keep BLAS to one thread. Its idle threads spin, and take the cores from ours."""
-    return _libraries().limit(limits=1, user_api="blas")
+    limit = _blas_limit(os.getpid())
+    own = limit.enter()
+    try:
+        yield
+    finally:
+        limit.leave(own)
 
 
-@cache
-def _libraries() -> Any:
-    import scipy.linalg  # noqa: F401 - loads its own BLAS, so that the controller finds it
-    from threadpoolctl import ThreadpoolController
+class _BlasLimit:
+    """Counts overlapping solves. A limit that all threads share is lifted by the last to leave."""
 
-    return ThreadpoolController()
+    def __init__(self, controller: Any) -> None:
+        self._controller = controller
+        self._lock = threading.Lock()
+        self._solves = 0
+        self._is_shared: dict[Any, bool] = {}
+        self._shared_counts: dict[Any, int] = {}
+
+    def enter(self) -> dict[Any, int]:
+        """Set the limit. Return the former counts of libraries that have one for each thread."""
+        own = {}
+        with self._lock:
+            counts = {library: library.num_threads for library in self._controller.lib_controllers}
+            counts = {library: count for library, count in counts.items() if count != 1}
+            self._set(dict.fromkeys(counts, 1))
+            for library, count in counts.items():
+                if library.num_threads != 1:  # another thread of the host is in charge of it
+                    continue
+                if library not in self._is_shared:
+                    self._is_shared[library] = _count_in_another_thread(library) == 1
+                if self._is_shared[library]:
+                    self._shared_counts[library] = count
+                else:
+                    own[library] = count
+            self._solves += 1
+        return own
+
+    def leave(self, own: dict[Any, int]) -> None:
+        """Undo `enter`, in the same thread."""
+        with self._lock:
+            self._solves -= 1
+            if not self._solves:
+                own, self._shared_counts = own | self._shared_counts, {}
+            self._set(own)
+
+    def _set(self, counts: dict[Any, int]) -> None:
+        for library, count in counts.items():
+            library.set_num_threads(count)
+        if counts:
+            # Recent threadpoolctl ignores all threads but the first to set a count, until that
+            # thread leaves a `with` block.
+            with self._controller.limit(limits=None):
+                pass
+
+
+def _count_in_another_thread(library: Any) -> int:
+    with suppress(RuntimeError), ThreadPoolExecutor(1) as other:
+        return int(other.submit(library.get_num_threads).result())
+    return 1  # no thread can be started, so none can disagree
+
+
+_limits: dict[int, _BlasLimit] = {}
+
+
+def _blas_limit(process: int) -> _BlasLimit:
+    """One for each process, since the solves of other threads do not survive a fork."""
+    if process not in _limits:
+        import scipy.linalg  # noqa: F401 - loads its own BLAS, so that the controller finds it
+        from threadpoolctl import ThreadpoolController
+
+        _limits.setdefault(process, _BlasLimit(ThreadpoolController().select(user_api="blas")))
+    return _limits[process]

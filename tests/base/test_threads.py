@@ -1,0 +1,104 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import scipy.linalg  # noqa: F401
+from threadpoolctl import ThreadpoolController
+
+from geobary._base import threads
+from geobary._base.threads import parallel_map, single_threaded_blas
+
+
+@pytest.fixture(autouse=True)
+def two_threads(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+
+
+def test_nested_calls_from_many_threads_keep_their_order():
+    def table(size):
+        return parallel_map(lambda i: parallel_map(lambda j: i * j, range(size)), range(size))
+
+    sizes = [*range(9)] * 20
+    with ThreadPoolExecutor(4) as callers:
+        for size, found in zip(sizes, callers.map(table, sizes), strict=True):
+            assert found == [[i * j for j in range(size)] for i in range(size)]
+
+
+@pytest.mark.parametrize("slow", [0, 1])
+def test_one_thread_does_all_the_rest_while_an_item_is_slow(slow):
+    last = threading.Event()
+
+    def work(item):
+        if item == 7:
+            last.set()
+        return item != slow or last.wait(30)
+
+    assert parallel_map(work, range(8)) == [True] * 8
+
+
+def test_workers_share_the_callers_context():
+    both = threading.Barrier(2, timeout=30)
+    with np.errstate(divide="raise"):
+        seen = parallel_map(lambda _: (both.wait(), np.geterr()["divide"])[1], range(2))
+    assert seen == ["raise", "raise"]
+
+
+def test_the_first_items_error_is_raised_and_the_rest_are_dropped():
+    both, begun = threading.Barrier(2, timeout=30), []
+
+    def fail(item):
+        begun.append(item)
+        both.wait()
+        raise ValueError(item)
+
+    with pytest.raises(ValueError, match="0"):
+        parallel_map(fail, range(8))
+    assert sorted(begun) == [0, 1]
+
+
+def overlap(enter, leave, count):
+    """Two solves overlap, and the first ends first. Return what their threads see."""
+    with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
+        held = [thread.submit(enter).result() for thread in (first, second)]
+        first.submit(leave, held[0]).result()
+        seen = [second.submit(count).result()]
+        second.submit(leave, held[1]).result()
+        return seen + [thread.submit(count).result() for thread in (first, second)]
+
+
+def test_overlapping_solves_hold_blas_to_one_thread_and_then_free_it():
+    blas = ThreadpoolController().select(user_api="blas")
+
+    def enter():
+        limit = single_threaded_blas()
+        limit.__enter__()
+        return limit
+
+    def counts():
+        return {library.num_threads for library in blas.lib_controllers}
+
+    before = counts()
+    if not before or min(before) == 1:
+        pytest.skip("BLAS has one thread anyway")
+    seen = overlap(enter, lambda limit: limit.__exit__(None, None, None), counts)
+    assert seen == [{1}, before, before]
+
+
+@pytest.mark.parametrize("scope", [object, threading.local])
+def test_a_limit_is_lifted_whether_it_is_for_the_process_or_for_a_thread(scope):
+    class Library(scope):
+        num_threads = 8
+
+        def get_num_threads(self):
+            return self.num_threads
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    library = Library()
+    controller = SimpleNamespace(lib_controllers=[library], limit=lambda limits: nullcontext())
+    limit = threads._BlasLimit(controller)
+    assert overlap(limit.enter, limit.leave, library.get_num_threads) == [1, 8, 8]
