@@ -54,7 +54,7 @@ def _glue(
             for entry in range(current[i], stops[i]):
                 left[entry] *= totals[group] / total
                 if entry == current[i]:
-                    slivers[i] = _SLIVER * left[entry]
+                    slivers[i] = _SLIVER * abs(left[entry])
         while going:
             # A list's last entry never runs out, so that rounding leaves no other entry unserved.
             step, going, lightest = np.inf, False, 0
@@ -72,5 +72,5 @@ def _glue(
                 left[current[i]] -= step
                 if current[i] + 1 < stops[i] and not left[current[i]] > slivers[i]:
                     current[i] += 1
-                    slivers[i] = _SLIVER * left[current[i]]
+                    slivers[i] = _SLIVER * abs(left[current[i]])
     return count

@@ -1,15 +1,17 @@
 """A problem in the units that solvers work in, and the way back to the user's."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from .._base.arrays import EPSILON, Floats, Ints, Tuples, distinct_rows
-from ..measure import beyond_floats, point_residuals
+from .._base.arrays import EPSILON, Floats, Ints, Tuples
+from .._base.decimals import decimal_residuals, sum_error
+from ..measure import Measure, beyond_floats, point_residuals
+from ..metrics import fold
 from ..problem import Problem, check_problem, metric_of, tuple_blocks
+from .distinct import distinct_points
 from .north_west import share_out
 from .span import spanning_coordinates
 
@@ -42,61 +44,95 @@ class Prepared:
         self.metric = metric_of(problem)
         self.active: Ints = np.flatnonzero(problem.weights)
         self.weights: Floats = problem.weights[self.active]
-        shifts, local = self._centre(keep_massless)
-        self._merge(local, keep_massless)
-        points = np.concatenate(local)[self._source]
-        scale = _power_of_two(np.abs(points).max())
-        self._span, self._scale = spanning_coordinates(points / scale, self.metric.isotropic), scale
+        self._used = (
+            np.full(len(self._given_masses), True) if keep_massless else self._given_masses > 0
+        )
+        shifts, local = self._centre()
+        self._merge(local)
+        points = local.take(self._source, axis=0)
+        self._scale = scale = power_of_two(np.abs(points).max())
+        self._span = spanning_coordinates(points / scale, self.metric.isotropic)
         self.points: Floats = np.ascontiguousarray(self._span.points)
-        self._turning_error = self._span.error * scale
         self.unit = scale**self.metric.degree
         # Moving measure i by s_i adds λ_i (2 s_i·x + ‖s_i‖²) to the cost, if Σ λ_i s_i = 0.
-        shifts = (shifts - self.weights @ shifts)[self.owner]
-        self._affine = self.weights[self.owner] * (shifts * (2 * points + shifts)).sum(axis=1)
+        shifts = (shifts - self.weights @ shifts).take(self.owner, axis=0)
+        self._affine = self.weights[self.owner] * fold(np.add, shifts * (2 * points + shifts))
         self.constant = float(self._affine @ self.masses)
 
-    def _centre(self, keep_massless: bool) -> tuple[Floats, list[Floats]]:
-        """Return each measure's shift from a common origin, and its atoms after the shift."""
-        measures = [self.problem.measures[i] for i in self.active]
-        used = [slice(None) if keep_massless else m.masses > 0 for m in measures]
-        everything = np.concatenate([m.points[u] for m, u in zip(measures, used, strict=True)])
+    @cached_property
+    def _measures(self) -> list[Measure]:
+        """Those of positive weight. Their atoms, in one array, are the *given* atoms."""
+        measures = self.problem.measures
+        return [measures[i] for i in self.active.tolist()]
+
+    @cached_property
+    def _given(self) -> Floats:
+        return np.concatenate([measure.points for measure in self._measures])
+
+    @cached_property
+    def _given_masses(self) -> Floats:
+        return np.concatenate([measure.masses for measure in self._measures])
+
+    @cached_property
+    def _starts(self) -> Ints:
+        """Measure i has the given atoms from `_starts[i]` to before `_starts[i + 1]`."""
+        return np.cumsum([0, *map(len, self._measures)])
+
+    @cached_property
+    def _residuals(self) -> Floats:
+        """The exact given atoms minus their floats."""
+        rests = decimal_residuals(self._given)
+        for measure, start in zip(self._measures, self._starts.tolist(), strict=False):
+            if beyond_floats(measure):
+                rests[start : start + len(measure)] = point_residuals(measure)
+        return rests
+
+    def _each_given(self, values: np.ndarray) -> np.ndarray:
+        """Repeat one value per measure for each of its given atoms."""
+        return np.repeat(values, np.diff(self._starts), axis=0)
+
+    def _kept(self, values: Floats) -> Floats:
+        """Leave out the values of the given atoms that are dropped."""
+        return values if self._used.all() else values.compress(self._used, axis=0)
+
+    def _centre(self) -> tuple[Floats, Floats]:
+        """Return each measure's shift from a common origin, and the given atoms after the shift."""
+        given, kept = self._given, self._kept(self._given)
         # The median is not dragged away by one far atom, which would cost the rest their digits.
-        origin = np.quantile(everything, 0.5, axis=0, method="lower")
-        shifts = np.zeros((len(measures), len(origin)))
+        middle = (len(kept) - 1) // 2
+        origin = np.partition(kept.T.copy(), middle, axis=1)[:, middle]
+        local, shifts = given - origin, np.zeros((len(self.weights), len(origin)))
         if self.metric.quadratic:
-            shifts = np.array([m.masses @ (m.points - origin) for m in measures])
+            shifts = np.add.reduceat(self._given_masses[:, None] * local, self._starts[:-1])
             shifts -= shifts[0]
             shifts -= self.weights @ shifts
-        reach = max(
-            np.abs(m.points[u] - origin - shift).max()
-            for m, u, shift in zip(measures, used, shifts, strict=True)
-        )
+            local -= self._each_given(shifts)
+        reach, self._magnitude = _largest(self._kept(local)), _largest(kept)
         # Shifts with few bits are subtracted without rounding, so lattices keep their ties.
-        grain = max(_power_of_two(reach) * 2.0**-10, np.spacing(np.abs(everything).max()))
+        grain = max(power_of_two(reach) * 2.0**-10, np.spacing(self._magnitude))
         origin, shifts = np.round(origin / grain) * grain, np.round(shifts / grain) * grain
-        local = [m.points - (origin + shift) for m, shift in zip(measures, shifts, strict=True)]
-        self._moves, self._magnitude = origin + shifts, float(np.abs(everything).max())
+        self._moves = origin + shifts
+        np.subtract(given, self._each_given(self._moves), out=local)
         if self._magnitude > _FAR * reach:
-            local = [part + point_residuals(m) for part, m in zip(local, measures, strict=True)]
-            self._magnitude = max(np.abs(p[u]).max() for p, u in zip(local, used, strict=True))
+            local += self._residuals
+            self._magnitude = _largest(self._kept(local))
         self._magnitude, self._local = max(self._magnitude, reach), local
         return shifts, local
 
-    def _merge(self, local: list[Floats], keep_massless: bool) -> None:
-        self.rows: list[Ints] = [np.full(len(m), -1) for m in self.problem.measures]
-        atoms, masses, offsets = [], [], [0]
-        for i, points in zip(self.active, local, strict=True):
-            given = self.problem.measures[i].masses
-            kept = np.arange(len(given)) if keep_massless else np.flatnonzero(given)
-            first, place = distinct_rows(points[kept])
-            self.rows[i][kept] = offsets[-1] + place
-            atoms.append(kept[first])
-            masses.append(np.bincount(place, given[kept]))
-            offsets.append(offsets[-1] + len(first))
-        self.atoms: Ints = np.concatenate(atoms)
-        self.masses: Floats = np.concatenate(masses).astype(np.float64)
-        self.offsets: Tuples = np.array(offsets, np.int32)
-        self._source = np.cumsum([0, *map(len, local)])[self.owner] + self.atoms
+    def _merge(self, keys: Floats) -> None:
+        """Make one row of the given atoms of a measure that have the same keys."""
+        kept = np.flatnonzero(self._used)
+        owners = self._each_given(np.arange(len(self.weights)))[kept]
+        first, place = distinct_points(self._kept(keys), owners)
+        self._source, owners = kept[first], owners[first]
+        self.atoms: Ints = self._source - self._starts[owners]
+        self.masses: Floats = np.bincount(place, self._given_masses[kept]).astype(np.float64)
+        self.offsets: Tuples = np.searchsorted(self._source, self._starts).astype(np.int32)
+        self._given_rows = np.full(len(keys), -1)
+        self._given_rows[kept] = place
+        parts = iter(_split(self._given_rows, self._starts))
+        pairs = zip(self.problem.weights.tolist(), self.problem.measures, strict=True)
+        self.rows: list[Ints] = [next(parts) if w else np.full(len(m), -1) for w, m in pairs]
 
     @cached_property
     def owner(self) -> Ints:
@@ -122,14 +158,18 @@ class Prepared:
         """Return the cost of each tuple."""
         costs = np.empty(len(tuples))
         for block in tuple_blocks(tuples, self.dimension):
-            costs[block] = self.metric.tuple_costs(self.points[tuples[block]], self.weights)
+            costs[block] = self.metric.tuple_costs(
+                self.points.take(tuples[block], axis=0), self.weights
+            )
         return costs
 
     def centres(self, tuples: Tuples) -> Floats:
         """Return the centre of each tuple, in prepared coordinates."""
         centres = np.empty((len(tuples), self.dimension))
         for block in tuple_blocks(tuples, self.dimension):
-            centres[block] = self.metric.centres(self.points[tuples[block]], self.weights)
+            centres[block] = self.metric.centres(
+                self.points.take(tuples[block], axis=0), self.weights
+            )
         return centres
 
     def reduced_costs(self, tuples: Tuples, potentials: Floats) -> Floats:
@@ -155,13 +195,13 @@ class Prepared:
     def user_potentials(self, potentials: Floats) -> tuple[Floats, ...]:
         """Return potentials for the user's atoms. They are feasible if the given ones are."""
         values = potentials * self.unit + self._affine
-        parts = [np.zeros(len(rows)) for rows in self.rows]
         tops = np.maximum.reduceat(values, self.offsets[:-1])
-        for i, top in zip(self.active, tops, strict=True):
-            # Costs are non-negative, so a dropped atom is safe if it cancels all the others.
-            safe = min(top, top - tops.sum()) - 1e-12 * np.abs(tops).sum()
-            parts[i] = np.where(self.rows[i] >= 0, values[self.rows[i]], safe)
-        return tuple(parts)
+        # Costs are non-negative, so a dropped atom is safe if it cancels all the others.
+        safe = np.minimum(tops, tops - tops.sum()) - 1e-12 * np.abs(tops).sum()
+        given = np.where(self._used, values[self._given_rows], self._each_given(safe))
+        parts = iter(_split(given, self._starts))
+        pairs = zip(self.problem.weights.tolist(), self.rows, strict=True)
+        return tuple(next(parts) if weight else np.zeros(len(rows)) for weight, rows in pairs)
 
     def for_exact_atoms(self, potentials: Sequence[Floats], cost: float) -> tuple[Floats, ...]:
         """Lower the user's potentials so that they hold for the atoms as given, not as rounded.
@@ -173,21 +213,20 @@ class Prepared:
         error = EPSILON * self._magnitude
         if error > 1e-11 * length > 0:  # the estimate would matter, so measure it
             error = self._coordinate_error()
-        error = error * self.problem.dimension ** (1 / self.metric.order) + self._turning_error
+        error *= self.problem.dimension ** (1 / self.metric.order)
+        error += self._span.error * self._scale
         factor, drop = 1.0, error
         if self.metric.quadratic:
             factor, drop = (max(0.0, 1 - error / length), error * length) if length else (0.0, 0.0)
-        pairs = zip(potentials, self.problem.weights, strict=True)
+        pairs = zip(potentials, self.problem.weights.tolist(), strict=True)
         return tuple(factor * part - drop * weight for part, weight in pairs)
 
     def _coordinate_error(self) -> float:
-        error = 0.0
-        for i, move, local in zip(self.active, self._moves, self._local, strict=True):
-            measure, used = self.problem.measures[i], self.rows[i] >= 0
-            terms = np.broadcast_arrays(measure.points, -move, -local, point_residuals(measure))
-            sums = map(math.fsum, np.stack(terms, axis=-1)[used].reshape(-1, 4).tolist())
-            error = max(error, *map(abs, sums))
-        return error
+        """The most by which a centred coordinate misses its exact value."""
+        moves = -self._each_given(self._moves)
+        terms = (self._given + moves) - self._local, self._residuals, sum_error(self._given, moves)
+        errors = np.abs(sum(terms)) + 2 * EPSILON * sum(map(np.abs, terms))
+        return _largest(self._kept(errors))
 
     def prepared_potentials(self, potentials: Sequence[Floats]) -> Floats:
         """Return the user's potentials in prepared units. Repeated atoms give their largest."""
@@ -199,16 +238,30 @@ class Prepared:
     @cached_property
     def user_atoms(self) -> Floats:
         """Each row's atom in the user's units."""
-        return np.concatenate([self.problem.measures[i].points for i in self.active])[self._source]
+        return self._given.take(self._source, axis=0)
 
     def user_points(self, points: Floats, near: Ints) -> Floats:
         """Return points in the user's units, measured from the rows `near` to keep their digits."""
-        moves = self._span.original_moves(points - self.points[near]) * self._scale
+        moves = self._span.original_moves(points - self.points.take(near, axis=0)) * self._scale
         back = self._moves - self._moves[0]
-        return self.user_atoms[near] + (moves + (self.weights @ back - back)[self.owner[near]])
+        moves += (self.weights @ back - back).take(self.owner[near], axis=0)
+        return self.user_atoms.take(near, axis=0) + moves
+
+    def in_one_frame(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return points in the user's units, and the rows' atoms, with accurate differences."""
+        atoms, origin = self.user_atoms, self.user_atoms[0]
+        if _largest(origin) <= _FAR * self._scale:
+            return points, atoms
+        rests = self._point_residuals(points), self._residuals.take(self._source, axis=0)
+        return (points - origin) + rests[0], (atoms - origin) + rests[1]
+
+    def _point_residuals(self, points: Floats) -> Floats:
+        return decimal_residuals(points)
 
     def user_tuples(self, tuples: Tuples) -> Ints:
         """Return tuples of the user's atom indices. Measures of zero weight get atom 0."""
+        if len(self.active) == len(self.rows):
+            return self.atoms.take(tuples)
         indices = np.zeros((len(tuples), len(self.rows)), np.intp)
         indices[:, self.active] = self.atoms[tuples]
         return indices
@@ -218,16 +271,22 @@ class Prepared:
 
         Returns the user's tuples, their masses, and the given tuple that each comes from.
         """
-        indices = self.user_tuples(tuples)
         sources: Ints = np.arange(len(tuples))
         column = {i: place for place, i in enumerate(self.active.tolist())}
-        for i, (measure, rows) in enumerate(zip(self.problem.measures, self.rows, strict=True)):
-            if i in column and (rows >= 0).sum() == np.ptp(rows[rows >= 0]) + 1:
-                continue
-            groups = tuples[sources, column[i]] if i in column else np.full(len(sources), -1)
-            pieces, atoms, masses = share_out(groups, masses, rows, measure.masses)
-            indices, sources = indices[pieces], sources[pieces]
-            indices[:, i] = atoms
+        plain, steps = np.zeros(len(self.rows), bool), []
+        plain[self.active] = np.add.reduceat(self._used, self._starts[:-1]) == np.diff(self.offsets)
+        for i in np.flatnonzero(~plain).tolist():
+            rows, groups = self.rows[i], np.full(len(sources), -1)
+            if i in column:
+                start = self.offsets[column[i]]
+                rows, groups = np.maximum(rows - start, -1), tuples[sources, column[i]] - start
+            pieces, atoms, masses = share_out(groups, masses, rows, self.problem.measures[i].masses)
+            sources = sources[pieces]
+            steps.append((i, pieces, atoms))
+        indices = self.user_tuples(tuples.take(sources, axis=0) if steps else tuples)
+        ancestors: Ints = np.arange(len(sources))
+        for i, pieces, atoms in reversed(steps):
+            indices[:, i], ancestors = atoms[ancestors], pieces[ancestors]
         return indices, masses, sources
 
     def place(self, indices: Ints, points: Floats | None = None) -> tuple[Floats, Floats]:
@@ -235,46 +294,62 @@ class Prepared:
 
         The points are the tuples' centres, unless they are given.
         """
-        measures = [self.problem.measures[i] for i in self.active]
-        starts = np.cumsum([0, *map(len, measures)])[:-1]
-        rows = indices[:, self.active] + starts
-        atoms = np.concatenate([m.points for m in measures])
-        found, costs = self._place(atoms, np.zeros_like(atoms), rows, points)
-        far = np.abs(found).max() > 30 * _FAR * np.median(costs) ** (1 / self.metric.degree)
-        if far and (costs.any() or any(map(beyond_floats, measures))):
-            residuals = np.concatenate([point_residuals(m) for m in measures])
-            found, costs = self._place(atoms, residuals, rows, points)
+        found, costs = self._place(indices, None, points)
+        far = _largest(found) > 30 * _FAR * np.median(costs) ** (1 / self.metric.degree)
+        if far and (costs.any() or any(map(beyond_floats, self._measures))):
+            found, costs = self._place(indices, self._residuals, points)
         return found, costs
 
     def _place(
-        self, atoms: Floats, residuals: Floats, rows: Ints, points: Floats | None
+        self, indices: Ints, residuals: Floats | None, points: Floats | None
     ) -> tuple[Floats, Floats]:
-        found, costs = np.empty((len(rows), atoms.shape[1])), np.empty(len(rows))
+        found, costs = np.empty((len(indices), self.problem.dimension)), np.empty(len(indices))
         anchor = int(np.argmax(self.weights))
-        for block in tuple_blocks(rows, atoms.shape[1]):
-            members, rests = atoms[rows[block]], residuals[rows[block]]
+        for block in tuple_blocks(indices, self.problem.dimension):
+            rows = indices[block].take(self.active, axis=1) + self._starts[:-1]
+            members = self._given.take(rows, axis=0)
+            rests = None if residuals is None else residuals.take(rows, axis=0)
             origin = members[:, anchor] if points is None else points[block]
-            local = (members - origin[:, None]) + (rests - rests[:, anchor, None])
+            local = members - _for_each(origin, rows)
             if points is None:
+                if rests is not None:
+                    local += rests - rests[:, anchor, None]
                 centres = self.metric.centres(local, self.weights)
-                moved = origin + (centres + rests[:, anchor])
-                found[block] = _where_shared(local == centres[:, None], members, moved)
-                local -= centres[:, None]
-            else:  # a point that prints like an atom is that atom
+                moved = origin + (centres if rests is None else centres + rests[:, anchor])
+                local -= _for_each(centres, rows)
+                found[block] = _where_shared(local == 0, members, moved)
+            else:
                 found[block] = origin
-                own = _where_shared(members == origin[:, None], rests, 0.0)
-                local = (members - origin[:, None]) + (rests - own[:, None])
+                if rests is not None:  # a point that prints like an atom is that atom
+                    local += (
+                        rests - _where_shared(local == 0, rests, np.zeros_like(origin))[:, None]
+                    )
             costs[block] = self.metric.cost(local) @ self.weights
         return found, costs
 
 
-def _where_shared(shared: np.ndarray, values: Floats, otherwise: Floats | float) -> Floats:
+def _for_each(points: Floats, tuples: Ints) -> Floats:
+    """Repeat each tuple's point for its atoms, as numpy is slow to broadcast over a short axis."""
+    return np.repeat(points[:, None], tuples.shape[1], axis=1)
+
+
+def _where_shared(shared: np.ndarray, values: Floats, otherwise: Floats) -> Floats:
     """Where a tuple's point shares a coordinate with one of its atoms, take that atom's value."""
-    own = np.take_along_axis(values, shared.argmax(axis=1)[:, None], axis=1)[:, 0]
-    return np.where(shared.any(axis=1), own, otherwise)
+    _, count, dimension = shared.shape
+    places, chosen = np.flatnonzero(shared)[::-1], np.array(otherwise, order="C")
+    chosen.put(places // (count * dimension) * dimension + places % dimension, values.take(places))
+    return chosen
 
 
-def _power_of_two(size: float) -> float:
+def _largest(values: Floats) -> float:
+    return float(max(values.max(), -values.min()))
+
+
+def _split(values: np.ndarray, starts: Ints) -> list[np.ndarray]:
+    return [values[start:stop] for start, stop in pairwise(starts.tolist())]
+
+
+def power_of_two(size: float) -> float:
     """The least power of two above `size`, or 1 for 0. Dividing by it rounds nothing."""
     return float(np.ldexp(1.0, np.frexp(size)[1]))
 

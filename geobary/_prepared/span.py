@@ -5,6 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import EPSILON, Floats
+from ..metrics import fold
+
+#: A direction whose singular value is below this share of the greatest is rounding.
+_FLAT = 1e-13
+#: So many points usually show that no direction can be dropped.
+_SAMPLE = 2_000
 
 
 class Span(NamedTuple):
@@ -28,18 +34,24 @@ class Span(NamedTuple):
 
 def spanning_coordinates(points: Floats, may_rotate: bool) -> Span:
     """Drop the directions in which all points agree, which can only lower a tuple's cost."""
-    varying = np.ptp(points, axis=0) > 0
+    sample = points[:: len(points) // _SAMPLE + 1]
+    varying = np.ptp(sample, axis=0) > 0
+    varying[~varying] = (points[:, ~varying] != points[0, ~varying]).any(axis=0)
     if not varying.any():
         return Span(np.zeros((len(points), 1)), varying)
-    points = points[:, varying]
+    points = points if varying.all() else points[:, varying]
     if not may_rotate or points.shape[1] == 1:
         return Span(points, varying)
-    differences = points - points[np.argmin(np.abs(points).sum(axis=1))]
-    lengths = np.linalg.norm(differences, axis=1)
-    # Directions, not positions: one far atom must not make the rest look flat.
-    directions = differences[lengths > 0] / lengths[lengths > 0, None]
+    nearest = points[np.argmin(fold(np.add, np.abs(points)))]
+    # More directions only raise the least singular value, and the greatest is at most √N.
+    if len(sample) < len(points):
+        spread = np.linalg.svd(_directions(sample[:, varying] - nearest)[0], compute_uv=False)
+        if np.count_nonzero(spread > _FLAT * np.sqrt(len(points))) == points.shape[1]:
+            return Span(points, varying)
+    differences = points - nearest
+    directions, lengths = _directions(differences)
     _, spread, axes = np.linalg.svd(directions, full_matrices=False)
-    spanned = axes[spread > 1e-13 * spread[0]]
+    spanned = axes[spread > _FLAT * spread[0]]
     if len(spanned) == points.shape[1]:
         return Span(points, varying)
     turned = differences @ spanned.T
@@ -47,6 +59,12 @@ def spanning_coordinates(points: Floats, may_rotate: bool) -> Span:
         return Span(points, varying)
     error = float(2 * EPSILON * np.sqrt(points.shape[1]) * lengths.max())
     return Span(turned, varying, spanned, error)
+
+
+def _directions(differences: Floats) -> tuple[Floats, Floats]:
+    """Return unit vectors, so that one far atom can't make the rest look flat, and the lengths."""
+    lengths = np.sqrt(fold(np.add, differences * differences))
+    return differences[lengths > 0] / lengths[lengths > 0, None], lengths
 
 
 def huddled(points: Floats, distances: Floats) -> bool:

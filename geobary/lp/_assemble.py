@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._base.arrays import Floats, Tuples, distinct_rows
+from .._base.arrays import Floats, Tuples
+from .._prepared.distinct import distinct_points
 from .._prepared.floats import Prepared
 from .._prepared.plans import Plans
 from ..result import Coupling, Result, Round, Status, coupling_of_plans
@@ -27,11 +28,14 @@ def assemble(
     `points` holds each tuple's point in the user's units, or is None for the tuples' centres.
     """
     points, costs = prepared.place(prepared.user_tuples(tuples), points)
-    cost = math.fsum((costs * masses).tolist())
+    cost = _total(costs * masses)
     indices, masses, sources = prepared.user_coupling(tuples, masses)
-    first, point_indices = distinct_rows(points[sources])
+    first, point_indices = distinct_points(points.take(sources, axis=0))
     coupling = Coupling(indices, np.array(masses), point_indices)
-    measure = points[sources[first]], np.bincount(point_indices, masses).astype(np.float64)
+    measure = (
+        points.take(sources[first], axis=0),
+        np.bincount(point_indices, masses).astype(np.float64),
+    )
     return _result(prepared, *measure, coupling, cost, potentials, status, method, history, seconds)
 
 
@@ -58,15 +62,18 @@ def assemble_plans(
         near = np.zeros(len(masses), np.intp)
         near[plans.sources[own]] = plans.rows[own]
         points = prepared.user_points(plans.points, near)
-    cost = plans.cost_between(points, prepared.user_atoms, prepared)
+    cost = plans.cost_between(*prepared.in_one_frame(points), prepared)
 
     used = np.flatnonzero(masses > 0)
-    first, places = distinct_rows(points[used])
+    first, places = distinct_points(points.take(used, axis=0))
     if len(first) < len(points):
         renumbered = np.zeros(len(points), np.int32)
         renumbered[used] = places
         plans = plans._replace(sources=renumbered.take(plans.sources))
-        points, masses = points[used[first]], np.bincount(places, masses[used]).astype(np.float64)
+        points, masses = (
+            points.take(used[first], axis=0),
+            np.bincount(places, masses[used]).astype(np.float64),
+        )
     coupling = coupling_of_plans(plans.for_user(prepared, masses))
     measure = points, masses
     return _result(prepared, *measure, coupling, cost, potentials, status, method, history, seconds)
@@ -109,5 +116,9 @@ def _result(
 
 
 def _value(prepared: Prepared, potentials: Sequence[Floats]) -> float:
-    pairs = zip(potentials, prepared.problem.measures, strict=True)
-    return math.fsum(np.concatenate([part * measure.masses for part, measure in pairs]).tolist())
+    masses = [measure.masses for measure in prepared.problem.measures]
+    return _total(np.concatenate(potentials) * np.concatenate(masses))
+
+
+def _total(terms: Floats) -> float:
+    return math.fsum(terms.data)

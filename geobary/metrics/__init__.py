@@ -1,11 +1,11 @@
 """The ground costs. Each is one object, so that no other code branches on a metric's name."""
 
 from ..errors import InputError
-from ._base import Metric
+from ._base import Metric, fold
 from ._norms import Chebyshev, Euclidean, Manhattan
 from ._squared import SquaredEuclidean
 
-__all__ = ["METRICS", "Metric", "SquaredEuclidean", "metric_named", "norm_named"]
+__all__ = ["METRICS", "Metric", "SquaredEuclidean", "fold", "metric_named", "norm_named"]
 
 METRICS: dict[str, Metric] = {
     metric.name: metric for metric in (SquaredEuclidean(), Manhattan(), Euclidean(), Chebyshev())
