@@ -21,6 +21,7 @@ class Event:
         lower_bound, upper_bound: The best bounds so far.
         potentials: The round's query to the oracle, or None if it made none.
         cuts: The tuples that came back, of shape (m, k).
+        reduced_costs: Each cut's cost minus its `potentials`, of shape (m,), or None.
     """
 
     round: int
@@ -29,6 +30,7 @@ class Event:
     upper_bound: float
     potentials: tuple[Floats, ...] | None
     cuts: Ints
+    reduced_costs: Floats | None = None
 
     @property
     def gap(self) -> float:

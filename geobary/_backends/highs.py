@@ -10,6 +10,17 @@ from ..errors import SolverError
 #: The values of HiGHS's option `simplex_strategy`.
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 
+_FRESH_STARTS: tuple[dict[str, Any], ...] = (
+    {"simplex_strategy": DUAL_SIMPLEX},
+    {"solver": "ipm", "run_crossover": "on"},
+    # The caller recomputes both bounds, so a rough solution is better than none.
+    {
+        "simplex_strategy": DUAL_SIMPLEX,
+        "primal_feasibility_tolerance": 1e-7,
+        "dual_feasibility_tolerance": 1e-7,
+    },
+)
+
 
 def new_highs(**options: Any) -> Any:
     """Return an empty model, which is solved silently by the simplex method as it stands."""
@@ -40,14 +51,25 @@ def add_tuples(highs: Any, tuples: Tuples, costs: Floats, floors: Floats) -> Non
 
 
 def solve_highs(highs: Any, seconds: float, what: str) -> Any:
-    """Return the optimal solution, or None if time runs out. `what` names the model in errors."""
+    """Return the optimal solution, or None if time runs out. `what` names the model in errors.
+
+    At tight tolerances, HiGHS can get stuck on a basis that has drifted over many solves. It then
+    starts afresh, by one method after another.
+    """
     from highspy import HighsModelStatus
 
     set_options(highs, time_limit=highs.getRunTime() + seconds)
+    final = HighsModelStatus.kOptimal, HighsModelStatus.kTimeLimit
     highs.run()
+    for options in _FRESH_STARTS:
+        if highs.getModelStatus() in final:
+            break
+        usual = {name: highs.getOptionValue(name)[1] for name in options}
+        highs.clearSolver()
+        set_options(highs, **options)
+        highs.run()
+        set_options(highs, **usual)
     status = highs.getModelStatus()
-    if status == HighsModelStatus.kTimeLimit:
-        return None
-    if status != HighsModelStatus.kOptimal:
+    if status not in final:
         raise SolverError(f"HiGHS ended {what} as {highs.modelStatusToString(status)}")
-    return highs.getSolution()
+    return highs.getSolution() if status == HighsModelStatus.kOptimal else None

@@ -41,7 +41,11 @@ def product_rows(sizes: Sequence[int], start: int = 0, stop: int | None = None) 
 
     The last index varies fastest. Unlike numpy's tools, this takes over 64 of them.
     """
-    codes = np.arange(start, math.prod(sizes) if stop is None else stop)
+    return rows_at(sizes, np.arange(start, math.prod(sizes) if stop is None else stop))
+
+
+def rows_at(sizes: Sequence[int], codes: Ints) -> Tuples:
+    """Return the rows of that table which have these numbers."""
     table = np.empty((len(codes), len(sizes)), np.int32)
     for place in reversed(range(len(sizes))):
         codes, table[:, place] = np.divmod(codes, sizes[place])

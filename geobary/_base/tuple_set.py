@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Tuples
+from .arrays import Floats, Ints, Tuples
 
 
 class TupleSet:
@@ -27,6 +27,12 @@ class TupleSet:
     def forget(self, tuples: Tuples) -> None:
         """Let the tuples count as new again."""
         self._seen.difference_update(_keys(tuples))
+
+
+def cheapest(values: np.ndarray, count: int, below: Any) -> Ints:
+    """Return the places of the least value and of the next ones `below`, up to `count` in all."""
+    wanted = max(1, np.count_nonzero(values < below))
+    return np.argsort(values, kind="stable")[: min(count, wanted)]
 
 
 class Leaders:
@@ -62,8 +68,7 @@ class Leaders:
     def best(self) -> Tuples:
         """Drop all but the leaders, and return them, best first."""
         tuples, values = map(np.concatenate, zip(*self._parts, strict=True))
-        size = min(self._count, max(1, np.count_nonzero(values < self._cutoff)))
-        order = np.argsort(values, kind="stable")[:size]
+        order = cheapest(values, self._count, self._cutoff)
         self._parts, self._size = [(tuples[order], values[order])], len(order)
         if len(order) == self._count:
             self.bar = min(self.bar, float(values[order[-1]]))

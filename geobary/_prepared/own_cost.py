@@ -1,13 +1,17 @@
 """A problem whose tuple costs come from the caller."""
 
+import math
 import reprlib
 from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Floats, Ints, Tuples
-from .._base.rationals import Numbers
+from .._base.limits import check_size
+from .._base.rationals import Numbers, to_fraction
 from ..errors import InputError
 from ..problem import Problem, check_problem, metric_of
 from .floats import Prepared
@@ -18,6 +22,8 @@ OfTuple = Callable[[tuple[int, ...]], Any]
 _MAX_COST = 1e150
 #: Costs are remembered until their tuples hold this many indices in all.
 _REMEMBERED = 1_000_000
+#: An exact proof keeps the cost of every tuple, and calls for each take about a minute in all.
+_MAX_EXACT_TUPLES = 10_000_000
 
 
 class OwnCost(Prepared):
@@ -34,7 +40,7 @@ class OwnCost(Prepared):
                 )
         self.problem = check_problem(problem)
         self.metric = metric_of(problem)
-        self._cost, self._centre_of = cost, centre
+        self._cost, self.centre_of = cost, centre
         self._known: dict[tuple[int, ...], float] = {}
         measures = problem.measures
         self.active, self.weights = np.arange(len(measures)), problem.weights
@@ -51,17 +57,28 @@ class OwnCost(Prepared):
     def _checked(self, indices: tuple[int, ...]) -> float:
         if indices in self._known:
             return self._known[indices]
-        value = self._cost(indices)
-        cost = real_number(value)
-        if cost is None or not abs(cost) <= _MAX_COST:
-            raise InputError(
-                f"cost({indices}) is {reprlib.repr(value)}, but must be one finite number within "
-                f"±{_MAX_COST:g}; to forbid a tuple, give it a high cost"
-            )
+        cost = _checked_cost(indices, self._cost(indices))
         if len(self._known) * len(indices) >= _REMEMBERED:
             self._known.clear()
         self._known[indices] = cost
         return cost
+
+    def exact_cost(self, indices: tuple[int, ...]) -> Fraction:
+        """Return the cost of a tuple of atom indices. A float means its shortest decimal."""
+        value = self._cost(indices)
+        _checked_cost(indices, value)
+        try:
+            return to_fraction(value)
+        except InputError as error:
+            raise InputError(
+                f"exact=True needs rational costs, but cost({indices}): {error}"
+            ) from None
+
+    def check_exact(self) -> None:
+        """Refuse now what the exact finish could not do."""
+        claim = "exact=True would check a cost of one's own on {} tuples"
+        check_size(math.prod(self.sizes), _MAX_EXACT_TUPLES, "the limit", claim, "leave exact out")
+        self.exact_cost((0,) * len(self.weights))
 
     def user_potentials(self, potentials: Floats) -> tuple[Floats, ...]:
         return tuple(potentials[rows].copy() for rows in self.slices)
@@ -75,21 +92,36 @@ class OwnCost(Prepared):
 
     def place(self, indices: Ints, points: Floats | None = None) -> tuple[Floats, Floats]:
         tuples = (indices + self.offsets[:-1]).astype(np.int32)
-        if points is None and self._centre_of is None:
-            points = Prepared(self.problem).place(indices)[0]
+        if points is None and self.centre_of is None:
+            points = self._under_metric.place(indices)[0]
         elif points is None:
-            points = np.array([self._point(tuple(row)) for row in indices.tolist()])
+            points = np.array([self.point(tuple(row)).floats.ravel() for row in indices.tolist()])
         return points, self.costs(tuples)
 
-    def _point(self, indices: tuple[int, ...]) -> Floats:
-        assert self._centre_of is not None
-        point = np.atleast_1d(Numbers(self._centre_of(indices), f"centre({indices})").floats)
-        if point.shape != (self.dimension,):
+    @cached_property
+    def _under_metric(self) -> Prepared:
+        return Prepared(self.problem)
+
+    def point(self, indices: tuple[int, ...]) -> Numbers:
+        """Return what the caller's `centre` makes of a tuple of atom indices."""
+        assert self.centre_of is not None
+        point = Numbers(self.centre_of(indices), f"centre({indices})")
+        if (shape := np.atleast_1d(point.floats).shape) != (self.dimension,):
             raise InputError(
-                f"centre({indices}) has shape {point.shape}, "
+                f"centre({indices}) has shape {shape}, "
                 f"but the measures have dimension {self.dimension}"
             )
         return point
+
+
+def _checked_cost(indices: tuple[int, ...], value: Any) -> float:
+    cost = real_number(value)
+    if cost is None or not abs(cost) <= _MAX_COST:
+        raise InputError(
+            f"cost({indices}) is {reprlib.repr(value)}, but must be one finite number within "
+            f"±{_MAX_COST:g}; to forbid a tuple, give it a high cost"
+        )
+    return cost
 
 
 def real_number(value: Any) -> float | None:

@@ -12,9 +12,11 @@ from .._base import clock
 from .._base.arrays import Floats, Tuples
 from .._base.limits import OutOfTime
 from .._prepared.floats import Prepared
+from .._prepared.own_cost import OwnCost
 from .._prepared.plans import Plans, check_coupling_size
 from ..errors import InputError, warn
 from ..options import Event, Options
+from ..oracle._interface import ExactSearch
 from ..result import Result, Round, Status, relative_gap
 from ._assemble import assemble
 from ._couplings.hilbert import monotone_coupling
@@ -52,9 +54,9 @@ class Run:
     def __init__(
         self, prepared: Prepared, options: Options, method: str, plans: Plans | None = None
     ) -> None:
-        if options.exact and prepared.own_cost:
-            raise InputError("exact=True does not support a cost of one's own")
-        if options.exact and not prepared.metric.rational:
+        if options.exact and isinstance(prepared, OwnCost):
+            prepared.check_exact()
+        elif options.exact and not prepared.metric.rational:
             raise InputError(
                 f'exact=True does not support the metric "{prepared.metric.name}", whose optimum '
                 "is irrational in general; set tol for a proven bracket instead"
@@ -223,15 +225,18 @@ class Run:
             if answer is True or answer is np.True_:
                 self.stop("the callback asked for it")
 
-    def result(self) -> Result:
-        """Return the best answer: "optimal" if the bounds prove it, or "limit" with a warning."""
+    def result(self, search: ExactSearch | None = None) -> Result:
+        """Return the best answer: "optimal" if the bounds prove it, or "limit" with a warning.
+
+        With `exact`, a `search` takes the place of the default one in the proof.
+        """
         result = self._assemble(self.tuples, self.masses, None, "optimal")
         if self.options.exact and self.stopped == _UNSETTLED:
             self.stopped = None  # what floats could not settle is the exact finish's job
         if self.options.exact and not self.halted:
             from ._exact.finish import Hints, exact_finish
 
-            hints = Hints(self.prepared, self.potentials, self.tuples, self.pool)
+            hints = Hints(self.prepared, self.potentials, self.tuples, self.pool, search)
             with self:
                 try:
                     return exact_finish(hints, result, self.began, self.deadline)
@@ -295,7 +300,8 @@ def start_run(prepared: Prepared, arguments: dict[str, Any], method: str) -> Run
 def keep_pool(run: Run, tuples: Tuples) -> None:
     """Leave a master's nearly tight tuples to the exact finish."""
     if run.options.exact:
-        run.pool = tuples[run.prepared.reduced_costs(tuples, run.potentials) <= 1e-6 * run.upper]
+        reduced = run.prepared.reduced_costs(tuples, run.potentials)
+        run.pool = tuples[reduced <= 1e-6 * abs(run.upper)]
 
 
 def bound_by_pairs(

@@ -2,16 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Floats, Tuples
-from .._base.rationals import Numbers
+from .._base.rationals import Numbers, Ratios
+from .._base.tuple_set import cheapest
 from .._prepared.floats import Prepared
+from .._prepared.integers import IntegerProblem
 from ..errors import InputError
 from ..given import measure_label
 from ..problem import Problem, check_problem
@@ -58,8 +61,16 @@ class Pricing(NamedTuple):
     tuples: Tuples
 
 
+#: From a problem, potentials, a count and a deadline to about that many tuples whose reduced cost
+#: is negative in exact arithmetic. If it finds none, there are none.
+ExactSearch = Callable[[IntegerProblem, Ratios, int, float], Tuples]
+
+
 class Pricer(ABC):
     """Finds tuples of low reduced cost in a prepared problem."""
+
+    #: The algorithm's own proof for `exact=True`, if it has one.
+    exact_search: ExactSearch | None = None
 
     def __init__(self, prepared: Prepared) -> None:
         self.prepared = prepared
@@ -93,25 +104,80 @@ class Oracle(ABC):
 
     @cached_property
     def _standalone_pricer(self) -> Pricer:
-        return self._pricer(Prepared(self.problem, keep_massless=True))
+        return self._pricer(self._prepare())
+
+    def _prepare(self) -> Prepared:
+        return Prepared(self.problem, keep_massless=True)
 
     def separate(self, potentials: Sequence[Any]) -> Separation:
-        """Return a tuple of least reduced cost, given one array of potentials per measure."""
-        given = [part.floats for part in read_potentials(self.problem, potentials)]
-        prepared = self._standalone_pricer.prepared
-        rows = self._standalone_pricer.price(prepared.prepared_potentials(given), Request()).tuples[
-            0
+        """Return a tuple t of least reduced cost, C_t − Σ_i potentials[i][t_i].
+
+        Args:
+            potentials: k arrays, the i-th of shape (n_i,), in the problem's units and atom order.
+
+        Returns:
+            The tuple's `indices`, its `reduced_cost` and its centre, `point`.
+
+        Raises:
+            InputError: There is not one finite potential for each atom.
+
+        >>> from geobary.oracle import EnumerationOracle
+        >>> EnumerationOracle(Problem([[0, 4], [2, 8]])).separate([[0, 5], [0, 0]]).indices
+        (1, 0)
+        """
+        return self._separate(read_potentials(self.problem, potentials), 1, math.inf)[0]
+
+    def separate_many(
+        self, potentials: Sequence[Any], count: int, *, below: float = math.inf
+    ) -> list[Separation]:
+        """Return a tuple of least reduced cost, and further cheap ones that the search comes by.
+
+        Only `EnumerationOracle` and `TupleSearchOracle` look for exactly the cheapest.
+
+        Args:
+            potentials: As in `separate`.
+            count: The most tuples to return.
+            below: Tuples after the first must have a reduced cost below this.
+
+        Returns:
+            From 1 to `count` different tuples, by rising reduced cost.
+
+        Raises:
+            InputError: The potentials are not valid, or `count` is no positive integer.
+
+        >>> from geobary.oracle import EnumerationOracle
+        >>> oracle = EnumerationOracle(Problem([[0, 4], [2, 8]]))
+        >>> [found.reduced_cost for found in oracle.separate_many([[0, 5], [0, 0]], 3, below=0)]
+        [-4.0, -1.0]
+        """
+        if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1:
+            raise InputError(f"count must be a positive integer, not {count!r}")
+        if not isinstance(below, Real) or math.isnan(below):
+            raise InputError(f"below must be a number, not {below!r}")
+        return self._separate(read_potentials(self.problem, potentials), int(count), below)
+
+    def _separate(self, potentials: list[Numbers], count: int, below: float) -> list[Separation]:
+        given, pricer = [part.floats for part in potentials], self._standalone_pricer
+        prepared = pricer.prepared
+        # In a measure of zero weight, and among repeated atoms, the largest potential wins.
+        best = [int(np.argmax(part)) for part in given]
+        unweighted = sum(given[i][best[i]] for i in np.delete(range(len(given)), prepared.active))
+        cutoff = (float(below) + unweighted) / (prepared.unit or 1) if count > 1 else 0.0
+        request = Request(min(count, math.prod(prepared.sizes)), cutoff)
+        rows = pricer.price(prepared.prepared_potentials(given), request).tuples
+        indices, atoms = np.tile(best, (len(rows), 1)), np.empty(len(prepared.masses), np.intp)
+        for i in prepared.active:
+            order = np.argsort(-given[i], kind="stable")
+            own, first = np.unique(prepared.rows[i][order], return_index=True)
+            atoms[own] = order[first]
+        indices[:, prepared.active] = atoms[rows]
+        points, costs = prepared.place(indices)
+        paid = np.column_stack([part[own] for part, own in zip(given, indices.T, strict=True)])
+        values = costs - [math.fsum(terms) for terms in paid.tolist()]
+        return [
+            Separation(tuple(indices[t].tolist()), float(values[t]), points[t])
+            for t in cheapest(values, count, below)
         ]
-        chosen = np.full(len(given), -1)
-        chosen[prepared.active] = rows
-        # Among repeated atoms, and in a measure of zero weight, the largest potential wins.
-        indices = tuple(
-            int(np.argmax(np.where(own == row, values, -np.inf)))
-            for own, row, values in zip(prepared.rows, chosen, given, strict=True)
-        )
-        points, costs = prepared.place(np.array([indices]))
-        paid = math.fsum(values[index] for values, index in zip(given, indices, strict=True))
-        return Separation(indices, float(costs[0] - paid), points[0])
 
 
 def pricer_of(oracle: Oracle, prepared: Prepared) -> Pricer:

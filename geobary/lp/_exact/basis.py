@@ -62,11 +62,12 @@ class Basis:
         """Return the potentials that sum to the given cost on each basic tuple."""
         values = anchors.numerators.copy()
         values[self.rows] = 0
-        wanted = anchors.denominator * costs - values[self.tuples].sum(axis=1)
+        # Costs of one's own are fractions.
+        wanted, scale = Ratios.of(anchors.denominator * costs - values[self.tuples].sum(axis=1))
         solved = self._solver.solve(wanted, transposed=True)
-        values *= solved.denominator
+        values *= scale * solved.denominator
         values[self.rows] = solved.numerators
-        return Ratios(values, anchors.denominator * solved.denominator)
+        return Ratios(values, anchors.denominator * scale * solved.denominator)
 
     @cached_property
     def _primal(self) -> tuple[Ratios, Objects]:

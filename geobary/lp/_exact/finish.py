@@ -12,7 +12,10 @@ from ..._base.arrays import Floats, Objects, Tuples
 from ..._base.rationals import Ratios, objects
 from ..._prepared.floats import Prepared
 from ..._prepared.integers import IntegerProblem
+from ..._prepared.own_cost import OwnCost
+from ..._prepared.own_rationals import RationalCosts
 from ...oracle._exact.search import violated_tuples
+from ...oracle._interface import ExactSearch
 from ...result import Result
 from .basis import Basis, ExactPool
 from .master import ExactMaster
@@ -27,12 +30,16 @@ _SMALL = 40
 
 
 class Hints(NamedTuple):
-    """What floats found: the best potentials, the best coupling's tuples, and others near them."""
+    """What floats found: the best potentials, the best coupling's tuples, and others near them.
+
+    `search` supplies the proof. By default it is the quickest one for the problem.
+    """
 
     prepared: Prepared
     potentials: Floats
     tuples: Tuples
     pool: Tuples
+    search: ExactSearch | None = None
 
 
 def exact_finish(hints: Hints, result: Result, began: float, deadline: float) -> Result:
@@ -43,7 +50,7 @@ def exact_finish(hints: Hints, result: Result, began: float, deadline: float) ->
 
 def _optimal_basis(hints: Hints, master: ExactMaster) -> Basis:
     """Each round adds a new tuple to the pool, so the rounds end."""
-    oracle = _Smoothed(master.basis.pool)
+    oracle = _Smoothed(master.basis.pool, hints.search)
     for turn in itertools.count():
         basis = master.solve()
         for _ in range(2 if turn >= _PLAIN_ROUNDS else 0):
@@ -58,17 +65,17 @@ def _optimal_basis(hints: Hints, master: ExactMaster) -> Basis:
         if turn == 0:
             master.add(_integer_tuples(hints, basis.pool.problem, _best_of_pool(hints)))
         if turn == 1:
-            master.add(_nearly_tight(master.basis))
+            master.add(_nearly_tight(master.basis, hints.search))
     return basis
 
 
-def _nearly_tight(basis: Basis) -> Tuples:
+def _nearly_tight(basis: Basis, search: ExactSearch | None) -> Tuples:
     """At a corner of the dual face many tuples are tight, which rounds would find one by one."""
     problem, (values, scale) = basis.pool.problem, basis.potentials
     slack = max(100 * basis.dual_error, Fraction(problem.float_unit, 10**11))
     raised = values.copy()
     raised[problem.slices[0]] += math.ceil(slack * scale)
-    return violated_tuples(problem, Ratios(raised, scale), basis.pool.deadline)[0]
+    return violated_tuples(problem, Ratios(raised, scale), basis.pool.deadline, search)[0]
 
 
 class _Smoothed:
@@ -78,14 +85,14 @@ class _Smoothed:
     are estimates. They steer the search, and take no part in the proof.
     """
 
-    def __init__(self, pool: ExactPool) -> None:
-        self._problem, self._deadline = pool.problem, pool.deadline
+    def __init__(self, pool: ExactPool, search: ExactSearch | None) -> None:
+        self._problem, self._deadline, self._search = pool.problem, pool.deadline, search
         self._centre = pool.anchors
         self._value: Fraction | float | None = None
 
     def at(self, query: Ratios) -> Tuples:
         """Return tuples that the query violates."""
-        tuples, reduced = violated_tuples(self._problem, query, self._deadline)
+        tuples, reduced = violated_tuples(self._problem, query, self._deadline, self._search)
         masses, scale = self._problem.masses
         paid = query.numerators @ masses + scale * reduced.min(initial=0)
         value = Fraction(paid, scale * query.denominator)
@@ -105,8 +112,16 @@ class _Smoothed:
         return self.at(Ratios((old * (new_scale * _SLOWING) + steps) * grain // scale, grain))
 
 
+def _exact_problem(hints: Hints) -> IntegerProblem:
+    prepared = hints.prepared
+    if isinstance(prepared, OwnCost):
+        size = np.abs(prepared.costs(hints.tuples)).max() or np.abs(hints.potentials).max()
+        return RationalCosts(prepared, float(size))
+    return IntegerProblem(prepared.problem)
+
+
 def _first_master(hints: Hints, deadline: float) -> ExactMaster:
-    problem = IntegerProblem(hints.prepared.problem)
+    problem = _exact_problem(hints)
     master = ExactMaster(problem, _anchors(hints, problem), deadline)
 
     # The staircase keeps the pool feasible. On a line it is the optimal basis.
@@ -135,7 +150,7 @@ def _anchors(hints: Hints, problem: IntegerProblem) -> Ratios:
     """Translate the run's potentials. An atom that floats lost gets zero."""
     prepared, values = hints.prepared, hints.potentials
     own: Objects | int = 0
-    if problem.metric.quadratic:
+    if problem.metric.quadratic and not prepared.own_cost:
         # The two problems shift their measures differently, so go by way of centred ones.
         values = values + _centring(
             prepared.points, prepared.masses, prepared.weights, prepared.offsets

@@ -21,11 +21,11 @@ def with_exact(result: Result, basis: Basis, seconds: float) -> Result:
     tuples, masses = basis.tuples[used], basis.masses.fractions()[used]
     shifts = problem.shift_costs().fractions()
     potentials = (basis.potentials.fractions() + shifts) * problem.unit
-    own_cost = Fraction(basis.pool.costs[basis.columns] @ basis.masses.numerators)
+    moved = Fraction(basis.pool.costs[basis.columns] @ basis.masses.numerators)
     given = problem.masses.fractions()
-    cost = (own_cost / basis.masses.denominator + shifts @ given) * problem.unit
+    cost = (moved / basis.masses.denominator + shifts @ given) * problem.unit
     assert cost == potentials @ given, "the two values of a feasible basis are equal"
-    parts = _user_potentials(problem, potentials if cost else 0 * potentials)
+    parts = _user_potentials(problem, potentials if cost or result.own_cost else 0 * potentials)
 
     indices, masses, sources = _user_coupling(problem, tuples, masses)
     places: dict[tuple[Fraction, ...], int] = {}

@@ -1,22 +1,30 @@
 """Column generation on LP (general), with 1, k or all improving columns a round."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from ..._base.arguments import choose
 from ..._base.limits import check_size
 from ..._prepared.floats import Prepared
+from ..._prepared.own_cost import OfTuple
 from ...errors import InputError
 from ...options import Callback
 from ...oracle._enumeration.search import EnumerationPricer, check_tuple_count
 from ...oracle._interface import Pricer
 from ...problem import Problem
 from ...result import Result
-from .._run import start_run
 from .._simplex.loop import add_cuts
 from .._simplex.master import new_master
 from .greedy_vertex import greedy_coupling
-from .oracle_choice import checked_result, choose_pricer, method_name
+from .oracle_choice import (
+    checked_result,
+    choose_pricer,
+    first_query,
+    method_name,
+    prepare_for,
+    start_loop,
+)
 
 STRATEGIES = ("1-col", "n-col", "all-col")
 
@@ -47,6 +55,9 @@ def column_generation(
     strategy: str = "n-col",
     delete_columns: bool = False,
     max_tuples: int | None = None,
+    potentials: Sequence[Any] | None = None,
+    cost: OfTuple | None = None,
+    centre: OfTuple | None = None,
     exact: bool = False,
     tol: float = 1e-9,
     time_limit: float | None = None,
@@ -58,31 +69,42 @@ def column_generation(
     """Solve LP (general) from the greedy vertex, by adding tuples of negative reduced cost.
 
     It follows Borgwardt and Patterson, *A Column Generation Approach to the Discrete Barycenter
-    Problem*. Unlike `cutting_plane`, it asks the oracle at the master's own potentials.
+    Problem*. Unlike `cutting_plane`, it asks the oracle at the master's own potentials. The
+    master runs on `solver`, or else on HiGHS with its basis kept.
 
     Args:
+        problem: Any problem.
         oracle: As in `cutting_plane`. The default is `EnumerationOracle`, the only one that finds
             exactly the best columns beyond the first.
         strategy: Each round "1-col" adds the best tuple, "n-col" as many of the best as there are
             measures, and "all-col" every improving one.
         delete_columns: Drop the columns that have left the basis, whenever the cost has fallen.
-        max_tuples: More tuples raise `TooLargeError`. The default is that of
-            `EnumerationOracle`, or 5,000,000 for "all-col".
-        solver: A CVXPY solver for the master. By default HiGHS runs with its basis kept.
+        max_tuples: The most tuples. The default is that of `EnumerationOracle`, or 5,000,000 for
+            "all-col".
+        potentials, cost, centre: As in `cutting_plane`.
 
-    `geobary.solve` describes the other options.
+    Returns:
+        The optimum, at a vertex. If the run is stopped or its master fails, the status is "limit".
+
+    Raises:
+        InputError: An argument is not valid, or the oracle was caught in a wrong answer.
+        TooLargeError: There are over `max_tuples` tuples.
+        SolverError: `solver` is not installed.
 
     >>> column_generation(Problem([[[0, 4], [1, 0]], [[0, 0], [1, 4]]]), strategy="1-col").cost
     0.25
     """
     strategy = choose(strategy, STRATEGIES, "strategy")
-    prepared = Prepared(problem)
+    prepared = prepare_for(problem, oracle, cost, centre)
     pricer = _pricer(prepared, oracle, strategy, max_tuples)
     counts = {"1-col": 1, "n-col": len(prepared.weights), "all-col": math.prod(prepared.sizes)}
-    with start_run(prepared, locals(), method_name(strategy, oracle, pricer)) as run:
+    count = counts[strategy]
+    with start_loop(prepared, locals(), method_name(strategy, oracle, pricer)) as run:
+        first_query(run, pricer, potentials, count)
         master = new_master(run)
+        master.add(run.pool[:count])
         master.add(greedy_coupling(prepared)[0])
         if init is not None:
             master.add(run.tuples)
-        add_cuts(run, pricer, master, counts[strategy], delete=delete_columns)
+        add_cuts(run, pricer, master, count, most=count, delete=delete_columns)
     return checked_result(run, pricer)

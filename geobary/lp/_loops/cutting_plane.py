@@ -1,23 +1,29 @@
 """Cutting planes on the dual, with any oracle."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from ..._prepared.own_cost import OfTuple, prepare
+from ..._prepared.own_cost import OfTuple
 from ...options import Callback
-from ...oracle._mip.pricing_program import ProgramPricer
 from ...problem import Problem
 from ...result import Result
-from .._proximal.loop import solve_with
-from .._run import start_run
-from .._simplex.loop import solve_by_simplex
-from .oracle_choice import checked_result, choose_pricer, ensure_bound, method_name
-from .own_oracle import OwnPricer
+from .masters import MASTERS, choose_master
+from .oracle_choice import (
+    checked_result,
+    choose_pricer,
+    first_query,
+    method_name,
+    prepare_for,
+    start_loop,
+)
 
 
 def cutting_plane(
     problem: Problem,
     oracle: Any = None,
     *,
+    master: str | None = None,
+    potentials: Sequence[Any] | None = None,
     cost: OfTuple | None = None,
     centre: OfTuple | None = None,
     exact: bool = False,
@@ -30,30 +36,47 @@ def cutting_plane(
 ) -> Result:
     """Maximise ⟨p, μ⟩ subject to Σ_i p_i ≤ C for the tuples that an oracle finds violated.
 
-    Args:
-        oracle: One of `geobary.oracle`, or any object whose `separate(potentials)` returns a
-            `Separation` of least reduced cost. The default is the fastest built-in one.
-        cost: A function from a tuple of atom indices to its cost, of any sign, in place of the
-            problem's metric and weights. Without an oracle, all tuples are enumerated.
-        centre: With `cost`, a function from such a tuple to its point in the result. The default
-            is the tuple's centre under the problem's metric.
-        solver: A CVXPY solver for the master. The default masters are much faster.
-        callback: Called after each query, with its `potentials` and `cuts`.
+    The potentials p have an entry for each atom, μ holds the atoms' masses, and C is a tuple's
+    cost. The *master* is this LP on the tuples found so far.
 
-    `geobary.solve` describes the other options.
+    Args:
+        problem: Any problem.
+        oracle: One of `geobary.oracle`, a function of the potentials, or any object with such a
+            method `separate`. It returns a `Separation` of least reduced cost, or a list that
+            holds one. The default is the fastest built-in oracle.
+        master: "proximal" is the interior-point master of `geobary.solve`. "simplex" keeps its
+            basis, and draws each query toward the best so far. "cvxpy" is the textbook loop: it
+            solves each LP afresh on `solver`, and asks for one tuple at the LP's own potentials.
+            The default is "simplex" with a `solver`, a `cost` or an integer program for an
+            oracle, and else "proximal".
+        potentials: Where to ask first: k arrays, the i-th of shape (n_i,), feasible or not.
+        cost: A function from a tuple of k atom indices to its cost, of any sign, in place of the
+            problem's metric and weights. Without an oracle, all tuples are enumerated.
+        centre: With `cost`, a function from such a tuple to its point in the result, of shape
+            (d,). The default is the tuple's centre under the problem's metric.
+
+    Returns:
+        The optimum, at a vertex. If the run is stopped or its master fails, the status is "limit".
+
+    Raises:
+        InputError: An argument is not valid, or the oracle was caught in a wrong answer.
+        TooLargeError: The problem is over a limit of the oracle.
+        SolverError: `solver` is not installed.
 
     >>> cutting_plane(Problem([[0, 4], [2, 8]])).cost
     2.5
     >>> cutting_plane(Problem([[0, 4], [2, 8]]), cost=lambda t: -abs(t[0] - t[1])).cost
     -1.0
     """
-    prepared = prepare(problem, cost, centre)
+    prepared = prepare_for(problem, oracle, cost, centre)
     pricer = choose_pricer(prepared, oracle)
-    with start_run(prepared, locals(), method_name("cutting-plane", oracle, pricer)) as run:
-        ensure_bound(run, pricer)
-        # The interior master pays off only with many cuts a round, and sorts atoms by place.
-        if solver or prepared.own_cost or isinstance(pricer, OwnPricer | ProgramPricer):
-            solve_by_simplex(run, pricer)
-        else:
-            solve_with(run, pricer)
+    chosen, method = (
+        choose_master(master, pricer, solver),
+        method_name("cutting-plane", oracle, pricer),
+    )
+    if master is not None:
+        method += f", on the {chosen} master"
+    with start_loop(prepared, locals(), method) as run:
+        first_query(run, pricer, potentials, 1 if chosen == "cvxpy" else len(prepared.masses))
+        MASTERS[chosen](run, pricer)
     return checked_result(run, pricer)

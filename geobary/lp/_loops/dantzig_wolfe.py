@@ -6,6 +6,7 @@ marginals, and the master mixes proposals so as to meet the marginals of the oth
 
 import math
 from collections import deque
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,10 +22,11 @@ from ...oracle._enumeration.search import check_tuple_count
 from ...problem import Problem
 from ...result import Result
 from .._couplings.transport import solve_transport
-from .._run import Run, start_run
-from .._simplex.loop import smoothed_queries
+from .._run import Run
+from .._simplex.loop import smoothed_queries, solve_or_stop
 from .._simplex.master import to_vertex
 from .greedy_vertex import greedy_coupling
+from .oracle_choice import start_loop
 
 VARIANTS = ("DW-L", "DW-A")
 
@@ -161,7 +163,7 @@ def decompose(run: Run, pair: list[int]) -> None:
     if run.options.init is not None:
         master.add(Proposal(run.tuples, run.masses))
     previous, gaps = math.inf, deque[float](maxlen=_PATIENCE * len(run.potentials))
-    while not run.finished and (mixture := master.solve()) is not None:
+    while not run.finished and (mixture := solve_or_stop(run, master.solve)) is not None:
         # An inaccurate solver can propose for ever, with masses that differ only by its errors.
         gaps.append(run.upper - run.lower)
         if len(gaps) == gaps.maxlen and gaps[-1] > 0.999 * gaps[0]:
@@ -171,7 +173,7 @@ def decompose(run: Run, pair: list[int]) -> None:
             run.offer_coupling(*to_vertex(run.prepared, *mixture.proposal), vertex=True)
             run.pool, previous = mixture.proposal.tuples, mixture.cost
         for query in smoothed_queries(run, mixture.potentials, _SMOOTHING):
-            priced = pricing.price(query)
+            priced = solve_or_stop(run, partial(pricing.price, query))
             if priced is None:
                 break
             proposal, potentials = priced
@@ -181,8 +183,6 @@ def decompose(run: Run, pair: list[int]) -> None:
                 break
         else:
             run.stop()
-    if not run.finished:
-        run.stop("the solver reached the time limit")
 
 
 def dantzig_wolfe(
@@ -202,15 +202,21 @@ def dantzig_wolfe(
 
     It follows Borgwardt and Patterson, *A Column Generation Approach to the Discrete Barycenter
     Problem*, with each query drawn toward the best potentials so far. Each round looks at every
-    tuple, and solves one transportation problem.
+    tuple, and solves one transportation problem. `solver` runs both programs, which by default go
+    to HiGHS and to the network simplex method.
 
     Args:
+        problem: Any problem.
         variant: "DW-L" prices on the two measures with the most atoms, and "DW-A" on the first two.
-        max_tuples: More tuples raise `TooLargeError`, as in `EnumerationOracle`.
-        solver: A CVXPY solver for the master and for the transportation problems. By default
-            these run on HiGHS and on the network simplex method.
+        max_tuples: The most tuples, as in `EnumerationOracle`.
 
-    `geobary.solve` describes the other options.
+    Returns:
+        The optimum, at a vertex. If the run is stopped or its master fails, the status is "limit".
+
+    Raises:
+        InputError: `variant` is unknown.
+        TooLargeError: There are too many tuples, or too many pairs of atoms in the two measures.
+        SolverError: `solver` is not installed.
 
     >>> dantzig_wolfe(Problem([[[0, 4], [1, 0]], [[0, 0], [1, 4]]])).cost
     0.25
@@ -224,7 +230,7 @@ def dantzig_wolfe(
     limit = MAX_PAIR_COORDINATES // (prepared.dimension + len(sizes))
     claim = variant + " would price {} pairs of atoms"
     check_size(int(sizes[pair].prod()), max(limit, 1), "the limit", claim, 'use method="auto"')
-    with start_run(prepared, locals(), variant.lower()) as run:
+    with start_loop(prepared, locals(), variant.lower()) as run:
         if not run.finished:  # which it is if there is no second measure
             decompose(run, pair)
     return run.result()

@@ -11,6 +11,7 @@ leaves g as it is, so one potential of each measure stays zero.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,15 +20,22 @@ from ..._base.arrays import EPSILON, Floats, Tuples
 from ..._base.limits import check_size
 from ..._base.tuple_set import TupleSet
 from ..._prepared.floats import heaviest_rows
-from ..._prepared.own_cost import OfTuple, prepare
-from ...errors import SolverError
+from ..._prepared.own_cost import OfTuple
 from ...options import Callback
 from ...oracle._interface import Pricer, Request
 from ...problem import Problem
 from ...result import Result
-from .._run import Run, keep_pool, start_run
-from .._simplex.master import Master, MasterSolution, new_master
-from .oracle_choice import checked_result, choose_pricer, ensure_bound, method_name
+from .._run import Run, keep_pool
+from .._simplex.loop import solve_or_stop
+from .._simplex.master import new_master, solved_if_possible
+from .oracle_choice import (
+    checked_result,
+    choose_pricer,
+    first_query,
+    method_name,
+    prepare_for,
+    start_loop,
+)
 
 #: The range of a cost of one's own is unknown. If a box was too small, the next is this much wider.
 _GROWTH, _MAX_BOXES = 1e3, 8
@@ -109,20 +117,14 @@ class _EllipsoidSearch:
         master.add(np.concatenate([run.tuples[:0], *self.met]))
         # After a stop, or in too small a box, the tuples may not cover the marginals. So the
         # starting coupling stands by, and it is added only then.
-        solution = None if run.halted or run.converged else _if_feasible(master, run.remaining)
+        over = run.halted or run.converged
+        solution = None if over else solved_if_possible(master, run.remaining)
         if solution is None:
             master.add(run.tuples)
-            solution = master.solve(max(run.remaining, _GRACE))
+            solution = solve_or_stop(run, lambda: master.solve(max(run.remaining, _GRACE)))
         if solution is not None:
             run.offer_coupling(solution.tuples, solution.masses, vertex=True)
         keep_pool(run, master.tuples)
-
-
-def _if_feasible(master: Master, seconds: float) -> MasterSolution | None:
-    try:
-        return master.solve(seconds)
-    except SolverError:
-        return None
 
 
 def _first_width(search: _EllipsoidSearch) -> float:
@@ -138,6 +140,7 @@ def ellipsoid(
     problem: Problem,
     oracle: Any = None,
     *,
+    potentials: Sequence[Any] | None = None,
     cost: OfTuple | None = None,
     centre: OfTuple | None = None,
     max_variables: int = 200,
@@ -152,26 +155,35 @@ def ellipsoid(
     """Solve the dual by the ellipsoid method, then the primal on the tuples that it met.
 
     With n = N − k free potentials it makes up to about 40 n² queries, so it suits small problems.
-    The arguments are those of `cutting_plane`, and:
+    `solver` runs the one LP at the end.
 
     Args:
-        max_variables: A larger n raises `TooLargeError`.
-        solver: A CVXPY solver for the one LP at the end.
+        problem: Any problem.
+        oracle, potentials, cost, centre: As in `cutting_plane`.
+        max_variables: The largest n.
+
+    Returns:
+        The optimum, at a vertex. If the run is stopped or its LP fails, the status is "limit".
+
+    Raises:
+        InputError: An argument is not valid, or the oracle was caught in a wrong answer.
+        TooLargeError: n is over `max_variables`.
+        SolverError: `solver` is not installed.
 
     >>> ellipsoid(Problem([[[0, 4], [1, 0]], [[0, 0], [1, 4]]])).cost
     0.25
     """
-    prepared = prepare(problem, cost, centre)
+    prepared = prepare_for(problem, oracle, cost, centre)
     free = len(prepared.masses) - len(prepared.weights)
     remedy = 'use cutting_plane (method="cutting-plane") or raise max_variables'
     check_size(
         free, max_variables, "max_variables", "the ellipsoid would have {} variables", remedy
     )
     pricer = choose_pricer(prepared, oracle)
-    run = start_run(prepared, locals(), method_name("ellipsoid", oracle, pricer))
+    run = start_loop(prepared, locals(), method_name("ellipsoid", oracle, pricer))
     search = _EllipsoidSearch(run, pricer)
     with run:
-        ensure_bound(run, pricer)
+        first_query(run, pricer, potentials)
         width = _first_width(search)
         for _ in range(_MAX_BOXES if prepared.own_cost else 1):
             if run.finished:

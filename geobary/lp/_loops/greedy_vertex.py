@@ -41,6 +41,16 @@ def greedy_vertex(
     stand. The lower bound comes from transport between pairs of measures, for as many pairs as
     are cheap, on `solver` if one is named. It supports neither `exact` nor `init`.
 
+    Args:
+        problem: Any problem.
+
+    Returns:
+        A coupling of at most N − k + 1 tuples, for k measures with N atoms in all.
+
+    Raises:
+        InputError: `exact` or `init` is given.
+        SolverError: `solver` is not installed, or fails.
+
     >>> greedy_vertex(Problem([[0, 4], [8, 2]])).coupling.tuples.tolist()
     [[0, 0], [1, 1]]
     """

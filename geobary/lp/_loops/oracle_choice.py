@@ -1,19 +1,42 @@
 """From a loop's `oracle` argument to a `Pricer`, and from the finished loop to its result."""
 
+import inspect
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._prepared.floats import Prepared
+from ..._prepared.own_cost import OfTuple, prepare
 from ...errors import InputError
+from ...options import Event, Options
 from ...oracle._default import default_pricer, prefers_tuple_search
-from ...oracle._enumeration.search import EnumerationOracle, EnumerationPricer, check_tuple_count
-from ...oracle._interface import Oracle, Pricer, Request, pricer_of
+from ...oracle._enumeration.search import (
+    EnumerationOracle,
+    EnumerationPricer,
+    check_tuple_count,
+    own_cost_of,
+)
+from ...oracle._interface import Oracle, Pricer, Request, pricer_of, read_potentials
 from ...problem import Problem
 from ...result import Result
-from .._run import Run
-from .own_oracle import OwnPricer
+from .._run import Run, start_run
+from .own_oracle import Ask, OwnPricer
+
+
+def prepare_for(
+    problem: Problem, oracle: Any, cost: OfTuple | None, centre: OfTuple | None
+) -> Prepared:
+    """Return the problem under the loop's own cost, or else under that of its oracle."""
+    its_cost, its_centre = own_cost_of(oracle)
+    if its_cost is not None and cost is not None and cost != its_cost:
+        raise InputError("the oracle was made with another cost; give cost to only one of them")
+    return prepare(
+        problem, its_cost if cost is None else cost, its_centre if centre is None else centre
+    )
 
 
 def choose_pricer(prepared: Prepared, oracle: Any) -> Pricer:
@@ -25,12 +48,8 @@ def choose_pricer(prepared: Prepared, oracle: Any) -> Pricer:
         return default_pricer(prepared)
     if isinstance(oracle, type):
         raise InputError(f"oracle must be an object, as in {oracle.__name__}(problem), not a class")
-    if not callable(getattr(oracle, "separate", None)):
-        raise InputError(
-            f"oracle needs a method separate(potentials), which a {type(oracle).__name__} lacks"
-        )
-    if not _is_built_in(oracle):
-        return OwnPricer(prepared, oracle)
+    if (ask := _own_search(oracle)) is not None:
+        return OwnPricer(prepared, ask)
     name = type(oracle).__name__
     if not _same_geometry(oracle.problem, prepared.problem):
         raise InputError(f"the {name} was made for another problem")
@@ -42,10 +61,27 @@ def choose_pricer(prepared: Prepared, oracle: Any) -> Pricer:
     return pricer_of(oracle, prepared)
 
 
-def _is_built_in(oracle: Any) -> bool:
-    """Whether `separate` is still ours. If the caller has replaced it, it must see the calls."""
-    module = getattr(oracle.separate, "__globals__", {}).get("__name__", "")
-    return isinstance(oracle, Oracle) and module.startswith("geobary.oracle.")
+def _own_search(oracle: Any) -> Ask | None:
+    """Return the way to ask the caller's own code, which must see every call, if there is any."""
+    if _is_own(oracle, "separate_many"):
+        return oracle.separate_many
+    if _is_own(oracle, "separate"):
+        return lambda potentials, _: oracle.separate(potentials)
+    if isinstance(oracle, Oracle):
+        return None
+    if not callable(oracle):
+        raise InputError(
+            "oracle must be a function of the potentials, or else needs a method "
+            f"separate(potentials), which a {type(oracle).__name__} lacks"
+        )
+    return lambda potentials, _: oracle(potentials)
+
+
+def _is_own(oracle: Any, name: str) -> bool:
+    """Whether an oracle has this method, other than by inheriting it from a built-in one."""
+    method = getattr(oracle, name, None)
+    inherited = getattr(method, "__func__", None) is getattr(Oracle, name)
+    return callable(method) and not (inherited and getattr(method, "__self__", None) is oracle)
 
 
 def _same_geometry(first: Problem, second: Problem) -> bool:
@@ -63,20 +99,57 @@ def _same_geometry(first: Problem, second: Problem) -> bool:
 def method_name(loop: str, oracle: Any, pricer: Pricer) -> str:
     """Name the loop and the oracle, as in "ellipsoid with BoxSearchOracle"."""
     if oracle is not None:
-        return f"{loop} with {type(oracle).__name__}"
+        return f"{loop} with {_name_of(oracle)}"
     if isinstance(pricer, EnumerationPricer):
         return f"{loop} with EnumerationOracle"
     search = "TupleSearch" if prefers_tuple_search(pricer.prepared) else "BoxSearch"
     return f"{loop} with {search}Oracle"
 
 
-def ensure_bound(run: Run, pricer: Pricer) -> None:
-    """Ask at zero potentials if there is no bound yet, as a cost of one's own may be negative."""
-    if not math.isfinite(run.lower):
-        query = np.zeros(len(run.potentials))
-        pricing = pricer.price(query, Request())
-        run.offer_potentials(query, pricing.bound)
-        run.end_round(query, pricing.tuples)
+def _name_of(oracle: Any) -> str:
+    if isinstance(oracle, partial):
+        return _name_of(oracle.func)
+    if inspect.ismethod(oracle):
+        return f"{type(oracle.__self__).__name__}.{oracle.__name__}"
+    return oracle.__name__ if inspect.isfunction(oracle) else type(oracle).__name__
+
+
+def start_loop(prepared: Prepared, arguments: dict[str, Any], method: str) -> Run:
+    """Like `start_run`, and each event gets the reduced costs of its cuts."""
+    callback = Options.among(arguments).callback
+
+    def with_reduced_costs(event: Event) -> Any:
+        assert callback is not None
+        if event.potentials is None:
+            return callback(event)
+        rows = np.column_stack([prepared.rows[i][event.cuts[:, i]] for i in prepared.active])
+        values = prepared.reduced_costs(rows, prepared.prepared_potentials(event.potentials))
+        return callback(replace(event, reduced_costs=values * prepared.unit))
+
+    return start_run(prepared, arguments | {"callback": callback and with_reduced_costs}, method)
+
+
+def first_query(run: Run, pricer: Pricer, potentials: Sequence[Any] | None, count: int = 1) -> None:
+    """Ask at the caller's potentials, and leave up to `count` tuples in the pool.
+
+    Without any, ask at zero if there is no bound yet, as a cost of one's own may be negative.
+    """
+    prepared = run.prepared
+    if potentials is not None:
+        given = [part.floats for part in read_potentials(prepared.problem, potentials)]
+        # A run that stops must have a bound.
+        deadline = run.deadline if math.isfinite(run.lower) else math.inf
+        query, request = (
+            prepared.prepared_potentials(given),
+            Request(count, math.inf, deadline=deadline),
+        )
+    elif not math.isfinite(run.lower):
+        query, request = np.zeros(len(prepared.masses)), Request()
+    else:
+        return
+    bound, run.pool = pricer.price(query, request)
+    run.offer_potentials(query, bound)
+    run.end_round(query, run.pool)
 
 
 def checked_result(run: Run, pricer: Pricer) -> Result:
@@ -85,4 +158,4 @@ def checked_result(run: Run, pricer: Pricer) -> Result:
         raise KeyboardInterrupt
     if isinstance(pricer, OwnPricer):
         pricer.cross_examine(run)
-    return run.result()
+    return run.result(pricer.exact_search)

@@ -3,11 +3,12 @@
 import math
 import operator
 import reprlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Floats, Tuples
+from ..._base.arrays import Floats, Ints, Tuples
 from ..._base.tuple_set import TupleSet
 from ..._prepared.floats import Prepared
 from ..._prepared.own_cost import real_number
@@ -25,12 +26,16 @@ _QUICK_CHECKS, _SLOW_CHECKS = 20_000_000, 20_000
 _INDICES = 10_000_000
 
 
-class OwnPricer(Pricer):
-    """Calls `oracle.separate` in the user's units. Only the oracle can vouch for a bound."""
+#: From potentials, and the number of tuples that a loop would like, to the oracle's answer.
+Ask = Callable[[list[Floats], int], Any]
 
-    def __init__(self, prepared: Prepared, oracle: Any) -> None:
+
+class OwnPricer(Pricer):
+    """Asks the oracle in the user's units. Only the oracle can vouch for a bound."""
+
+    def __init__(self, prepared: Prepared, ask: Ask) -> None:
         super().__init__(prepared)
-        self._oracle, self._seen = oracle, TupleSet()
+        self._ask, self._seen = ask, TupleSet()
         self._tuples: Tuples = self._seen.admit(prepared.offsets[None, :-1])
         self._costs: Floats = prepared.costs(self._tuples)
         # An oracle that expands its squares loses digits in proportion to the coordinates.
@@ -41,19 +46,20 @@ class OwnPricer(Pricer):
         prepared = self.prepared
         known = self._costs - potentials[self._tuples].sum(axis=1)
         given = self._query(potentials, float(known.min()))
-        indices, claimed = self._read(self._oracle.separate([part.copy() for part in given]))
-        rows = np.array([[prepared.rows[i][indices[i]] for i in prepared.active]], np.int32)
-        paid = [float(part[index]) for part, index in zip(given, indices, strict=True)]
-        if (rows < 0).any():  # an atom without mass, which at best ties with a known tuple
-            bound = (prepared.place(np.array([indices]))[1][0] - math.fsum(paid)) / (
-                prepared.unit or 1
-            )
-            rows = self._tuples[[known.argmin()]]
-        else:
-            bound = prepared.reduced_costs(rows, potentials)[0]
-        self._compare(indices, claimed, float(bound * prepared.unit), paid)
-        self._remember(rows)
-        return Pricing(self._refute(potentials, float(bound), self._tuples, self._costs), rows)
+        indices, claimed = self._read(self._ask([part.copy() for part in given], request.count))
+        rows = np.column_stack([prepared.rows[i][indices[:, i]] for i in prepared.active])
+        paid = np.column_stack([part[own] for part, own in zip(given, indices.T, strict=True)])
+        values, massless = np.empty(len(rows)), (rows < 0).any(axis=1)
+        values[~massless] = prepared.reduced_costs(rows[~massless], potentials)
+        if massless.any():  # such a tuple at best ties with a known one, which stands in for it
+            actual = prepared.place(indices[massless])[1] - list(map(math.fsum, paid[massless]))
+            values[massless] = actual / (prepared.unit or 1)
+            rows[massless] = self._tuples[known.argmin()]
+        self._compare(indices, claimed, values * prepared.unit, paid)
+        tuples = TupleSet().admit(rows[np.argsort(values, kind="stable")])
+        self._remember(tuples)
+        bound = self._refute(potentials, float(values.min()), self._tuples, self._costs)
+        return Pricing(bound, tuples)
 
     def _query(self, potentials: Floats, known: float) -> list[Floats]:
         """The user's potentials. Those of atoms without mass are too low to beat `known`."""
@@ -63,40 +69,38 @@ class OwnPricer(Pricer):
             parts[i] = parts[i] - (prepared.rows[i] < 0) * (2 * known * prepared.unit)
         return parts
 
-    def _compare(
-        self, indices: tuple[int, ...], claimed: float, actual: float, paid: list[float]
-    ) -> None:
+    def _compare(self, indices: Ints, claimed: Floats, actual: Floats, paid: Floats) -> None:
         # Beside a cost of zero, rounding shows only against the other costs.
         floor = self._floor + 1e-7 * np.abs(self._costs).max() * self.prepared.unit
-        if abs(claimed - actual) > _AGREEMENT * (abs(actual) + np.abs(paid).sum() + floor):
+        sizes = np.abs(actual) + np.abs(paid).sum(axis=1) + floor
+        for t in np.flatnonzero(np.abs(claimed - actual) > _AGREEMENT * sizes):
             advice = "; if it has a cost of its own, pass that as cost"
             raise InputError(
-                f"the oracle gave the tuple {indices} a reduced cost of {claimed:.9g}, but its "
-                f"cost less its potentials is {actual:.9g}"
+                f"the oracle gave the tuple {tuple(indices[t].tolist())} a reduced cost of "
+                f"{claimed[t]:.9g}, but its cost less its potentials is {actual[t]:.9g}"
                 + ("" if self.prepared.own_cost else advice)
             )
 
-    def _read(self, answer: Any) -> tuple[tuple[int, ...], float]:
-        try:
-            named = hasattr(answer, "reduced_cost")
-            given, value = (answer.indices, answer.reduced_cost) if named else answer[:2]
-            indices, claimed = tuple(map(operator.index, given)), real_number(value)
-        except (AttributeError, LookupError, TypeError, ValueError):
-            indices, claimed = (), None
-        if claimed is None or not math.isfinite(claimed):
+    def _read(self, answer: Any) -> tuple[Ints, Floats]:
+        """Return the tuples of one answer or of several, and the reduced costs that they claim."""
+        answer = list(answer) if isinstance(answer, Iterator) else answer
+        several = isinstance(answer, list | tuple) and _as_pair(answer) is None
+        pairs = [_as_pair(part) for part in (answer if several else [answer])]
+        found = [pair for pair in pairs if pair is not None and math.isfinite(pair[1])]
+        if not found or len(found) < len(pairs):
             raise InputError(
-                "separate must return Separation(indices, reduced_cost), with integers and a "
-                f"finite number, not {reprlib.repr(answer)}"
+                "the oracle must return Separation(indices, reduced_cost), with integers and a "
+                f"finite number, or a list of one or more of them, not {reprlib.repr(answer)}"
             )
         sizes = [len(rows) for rows in self.prepared.rows]
-        if len(indices) != len(sizes) or not all(
-            map(operator.contains, map(range, sizes), indices)
-        ):
-            raise InputError(
-                f"the oracle returned the tuple {reprlib.repr(indices)}, which does not pick one "
-                f"atom from each of {len(sizes)} measures with {reprlib.repr(sizes)} atoms"
-            )
-        return indices, claimed
+        ranges = list(map(range, sizes))
+        for indices, _ in found:
+            if len(indices) != len(sizes) or not all(map(operator.contains, ranges, indices)):
+                raise InputError(
+                    f"the oracle returned the tuple {reprlib.repr(indices)}, which does not pick "
+                    f"one atom from each of {len(sizes)} measures with {reprlib.repr(sizes)} atoms"
+                )
+        return np.array([indices for indices, _ in found]), np.array([value for _, value in found])
 
     def _remember(self, tuples: Tuples) -> None:
         if len(fresh := self._seen.admit(tuples)):
@@ -114,7 +118,7 @@ class OwnPricer(Pricer):
             excess = (bound - reduced[worst]) * self.prepared.unit
             raise InputError(
                 f"the oracle missed the tuple {indices}, whose reduced cost is lower than that of "
-                f"its answer by {excess:.3g}; separate must return a tuple of least reduced cost"
+                f"its answer by {excess:.3g}; it must return a tuple of least reduced cost"
             )
         return min(bound, float(reduced[worst]))
 
@@ -143,3 +147,14 @@ class OwnPricer(Pricer):
         swapped = run.tuples[places]
         swapped[np.arange(count), prepared.owner[rows]] = rows
         return swapped
+
+
+def _as_pair(answer: Any) -> tuple[tuple[int, ...], float] | None:
+    """Return the indices and the reduced cost of a single answer, or None if it is not one."""
+    try:
+        named = hasattr(answer, "reduced_cost")
+        given, value = (answer.indices, answer.reduced_cost) if named else answer[:2]
+        indices, claimed = tuple(map(operator.index, given)), real_number(value)
+    except (AttributeError, LookupError, TypeError, ValueError):
+        return None
+    return None if claimed is None else (indices, claimed)

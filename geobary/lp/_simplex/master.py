@@ -11,6 +11,7 @@ from ..._base import clock
 from ..._base.arrays import Floats, Tuples
 from ..._base.tuple_set import TupleSet
 from ..._prepared.floats import Prepared, heaviest_rows
+from ...errors import SolverError
 from .._couplings.repair import repair
 from .._run import Run
 
@@ -120,17 +121,25 @@ def new_master(run: Run, solver: str | None = None) -> Master:
     return Master(run.prepared, max(scale, below), max(top, below), solver or run.options.solver)
 
 
+def solved_if_possible(master: Master, seconds: float) -> MasterSolution | None:
+    """Return None also if the master is infeasible, or its solver fails."""
+    try:
+        return master.solve(seconds)
+    except SolverError:
+        return None
+
+
 def to_vertex(
     prepared: Prepared, tuples: Tuples, masses: Floats, seconds: float = math.inf
 ) -> tuple[Tuples, Floats]:
     """Cross over: return the best vertex on the tuples of a nearly feasible coupling.
 
-    If time runs out, the coupling comes back feasible, but no vertex.
+    If time runs out or HiGHS fails, the coupling comes back feasible, but no vertex.
     """
     tuples, masses = repair(prepared, tuples, masses)
     scale, top = _magnitudes(prepared, tuples, masses)
     # An interior point leaves dust on dear tuples, whose costs HiGHS must still find finite.
     master = Master(prepared, max(scale, 1e-9 * top), top, None)
     master.add(tuples)
-    vertex = master.solve(seconds)
+    vertex = solved_if_possible(master, seconds)
     return (tuples, masses) if vertex is None else repair(prepared, vertex.tuples, vertex.masses)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..._base.arrays import EPSILON, Floats, Ints
+from ..._base.arrays import EPSILON, Floats, Ints, Objects
 from ..._prepared.floats import Prepared
 from ...errors import InputError, TooLargeError
-from ...geometry._c_diagram import MAX_CELL_SITES
+from ...geometry._c_diagram import MAX_CELL_SITES, CDiagram
 from ...geometry._limits import MAX_CELLS, Budget
 from ...geometry._polyhedra import Polyhedra, intersect_all
 from ...geometry._straight import Cones, has_straight_edges, slopes_of
@@ -66,8 +66,15 @@ class CDiagramOracle(CellOracle):
 
     This is §5.1 of Altschuler and Boix-Adserà, "Wasserstein barycenters can be computed in
     polynomial time in fixed dimension", in floats. It serves medians. No cell is drawn or sampled,
-    so none that is thicker than rounding is missed. A problem that could have over `max_cells`
-    cells, or pieces of cells, is refused.
+    so none that is thicker than rounding is missed.
+
+    Args:
+        problem: A median problem.
+        max_cells: The most cells, or convex pieces of cells, that the overlay may have.
+
+    Raises:
+        InputError: The problem is a barycenter.
+        TooLargeError: The overlay could have over `max_cells` pieces.
 
     >>> oracle = CDiagramOracle(Problem([[0, 4], [2, 8], [3]], metric="l1"))
     >>> oracle.separate([[0, 0], [0, 0], [0]]).indices
@@ -83,3 +90,6 @@ class CDiagramOracle(CellOracle):
                 'PowerDiagramOracle or method="power-diagram"'
             )
         super().__init__(problem, max_cells=max_cells)
+
+    def _diagram(self, sites: Objects, weights: Objects) -> CDiagram:
+        return CDiagram(sites, weights, metric_of(self.problem))

@@ -8,19 +8,25 @@ lies there.
 
 import math
 from abc import abstractmethod
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._base.arguments import positive
-from ..._base.arrays import Floats, Ints, Tuples, distinct_rows
+from ..._base.arrays import Floats, Ints, Objects, Tuples, distinct_rows
 from ..._base.limits import OutOfTime
+from ..._base.rationals import Numbers
+from ..._base.tuple_set import cheapest
 from ..._prepared.floats import Prepared
 from ...errors import TooLargeError
+from ...geometry._diagram import Diagram
 from ...geometry._limits import MAX_CELLS, Budget
+from ...geometry._overlay import Overlay
 from ...geometry._polyhedra import Precision, spread
-from ...problem import Problem
-from .._interface import Oracle, Pricer, Pricing, Request
+from ...measure import exact_points
+from ...problem import Problem, exact_weights
+from .._interface import Oracle, Pricer, Pricing, Request, read_potentials
 
 #: A diagram's sites and weights.
 Layer = tuple[Floats, Floats]
@@ -101,8 +107,7 @@ class CellPricer(Pricer):
 
 def _choose(tuples: Tuples, values: Floats, request: Request) -> Tuples:
     """Return useful tuples, best first: each atom's best one, then the best of the rest."""
-    order = np.argsort(values, kind="stable")
-    tuples = tuples[order[: max(1, np.count_nonzero(values < request.cutoff))]]
+    tuples = tuples[cheapest(values, len(values), request.cutoff)]
     # The very best all lie around one point, and would tell a loop little about the other atoms.
     spread = np.zeros(len(tuples), bool)
     spread[np.unique(tuples, return_index=True)[1] // tuples.shape[1]] = True
@@ -116,8 +121,70 @@ class CellOracle(Oracle):
 
     def __init__(self, problem: Problem, *, max_cells: int = MAX_CELLS) -> None:
         super().__init__(problem)
-        self._max_cells = positive(max_cells, "max_cells")
+        positive(max_cells, "max_cells")
+        self._max_cells = max_cells
         self._pricer(Prepared(problem))  # refuses an oversized problem now
 
     def _pricer(self, prepared: Prepared) -> Pricer:
         return self._pricer_type(prepared, self._max_cells)
+
+    @abstractmethod
+    def _diagram(self, sites: Objects, weights: Objects) -> Diagram:
+        """Return the kind of diagram that this oracle works on."""
+
+    def diagrams(self, potentials: Sequence[Any]) -> tuple[Diagram, ...]:
+        """Return the k diagrams that some potentials define.
+
+        The sites of diagram i are the atoms of measure i, with the weights potentials[i] / λ_i.
+        In a measure of zero weight the largest potential wins everywhere, so all of its sites stand
+        on that atom.
+
+        Args:
+            potentials: k arrays, the i-th of shape (n_i,).
+
+        Returns:
+            A `geometry.Diagram` for each measure, with the sites in the order of its atoms.
+
+        Raises:
+            InputError: There is not one finite potential for each atom.
+
+        >>> from geobary.oracle import PowerDiagramOracle
+        >>> PowerDiagramOracle(Problem([[0, 4], [2, 8]])).diagrams([[0, 1], [0, 0]])[0].weights
+        array([0., 2.])
+        """
+        given = read_potentials(self.problem, potentials)
+        return tuple(self._diagram(*layer) for layer in exact_layers(self.problem, given))
+
+    def overlay(self, potentials: Sequence[Any]) -> Overlay:
+        """Return the overlay of the `diagrams`. Some cell's indices are a least tuple.
+
+        A query looks only at the cells that meet the atoms' bounding box. This has them all.
+
+        Args:
+            potentials: k arrays, the i-th of shape (n_i,).
+
+        Returns:
+            A `geometry.Overlay`, limited to the oracle's `max_cells`.
+
+        Raises:
+            InputError: There is not one finite potential for each atom.
+
+        >>> from geobary.oracle import PowerDiagramOracle
+        >>> overlay = PowerDiagramOracle(Problem([[0, 4], [2, 8]])).overlay([[0, 1], [0, 0]])
+        >>> [cell.indices for cell in overlay.cells]
+        [(0, 0), (1, 0), (1, 1)]
+        """
+        return Overlay(self.diagrams(potentials), max_cells=self._max_cells)
+
+
+def exact_layers(problem: Problem, potentials: list[Numbers]) -> list[tuple[Objects, Objects]]:
+    """Return the sites and weights of each measure's diagram, in `Fraction`."""
+    layers = []
+    for measure, part, weight in zip(
+        problem.measures, potentials, exact_weights(problem), strict=True
+    ):
+        sites, values = exact_points(measure), part.fractions
+        if not weight:
+            sites = sites[[np.argmax(values)] * len(sites)]
+        layers.append((sites, values / (weight or 1)))
+    return layers

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..._base.arrays import Ints
+from ..._base.arrays import Ints, Objects
 from ...geometry._hull import adjacency, power_cells
 from ...geometry._limits import MAX_CELLS, Budget
 from ...geometry._polyhedra import Polyhedra, intersect_all
+from ...geometry._power import PowerDiagram
 from ...problem import Problem, require_barycenter
 from .cells import CellOracle, CellPricer, Layer
 
@@ -29,7 +30,14 @@ class PowerDiagramOracle(CellOracle):
 
     This is Proposition 12 of Altschuler and Boix-Adserà, "Wasserstein barycenters can be computed
     in polynomial time in fixed dimension", in floats. It serves barycenters in any dimension.
-    A problem that could have over `max_cells` cells is refused.
+
+    Args:
+        problem: A barycenter problem.
+        max_cells: The most cells that the overlay may have.
+
+    Raises:
+        InputError: The problem is a median.
+        TooLargeError: The overlay could have over `max_cells` cells.
 
     >>> oracle = PowerDiagramOracle(Problem([[0, 4], [2, 8]]))
     >>> oracle.separate([[0, 1], [0, 0]])
@@ -41,3 +49,6 @@ class PowerDiagramOracle(CellOracle):
     def __init__(self, problem: Problem, *, max_cells: int = MAX_CELLS) -> None:
         require_barycenter(problem, "PowerDiagramOracle")
         super().__init__(problem, max_cells=max_cells)
+
+    def _diagram(self, sites: Objects, weights: Objects) -> PowerDiagram:
+        return PowerDiagram(sites, weights)

@@ -1,6 +1,7 @@
 """SEP by looking at every tuple."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..._base.arrays import Floats, Ints, Tuples
 from ..._base.limits import check_size
 from ..._base.tuple_set import Leaders
 from ..._prepared.floats import Prepared
+from ..._prepared.own_cost import OfTuple, prepare
 from ...problem import Problem
 from .._interface import Oracle, Pricer, Pricing, Request
 from .blocks import Block, Scan, has_quick_costs
@@ -65,18 +67,47 @@ class EnumerationOracle(Oracle):
     """Looks at every tuple, in blocks of bounded memory. It suits any metric and dimension.
 
     Args:
-        max_tuples: More tuples raise `TooLargeError`. The default is 1,000,000,000 for
-            barycenters, and 10,000,000 for medians and for a cost of one's own.
+        problem: Any problem.
+        cost: A function from a tuple of k atom indices to its cost, of any sign, in place of the
+            problem's metric and weights. A loop that is given this oracle takes its cost too.
+        centre: With `cost`, a function from such a tuple to its `point`, of shape (d,).
+        max_tuples: The most tuples. The default is 1,000,000,000 for barycenters, and 10,000,000
+            for medians and for a cost of one's own.
+
+    Raises:
+        TooLargeError: There are over `max_tuples` tuples.
+        InputError: `cost` or `centre` is no function.
 
     >>> EnumerationOracle(Problem([[0, 4], [2, 8]])).separate([[0, 5], [0, 0]])
     Separation(indices=(1, 0), reduced_cost=-4.0, point=array([3.]))
+    >>> EnumerationOracle(Problem([[0, 4], [2, 8]]), cost=sum).separate([[0, 5], [0, 3]]).indices
+    (1, 1)
     """
 
-    def __init__(self, problem: Problem, *, max_tuples: int | None = None) -> None:
+    _own_cost: tuple[OfTuple | None, OfTuple | None] = (None, None)
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        cost: OfTuple | None = None,
+        centre: OfTuple | None = None,
+        max_tuples: int | None = None,
+    ) -> None:
         super().__init__(problem)
-        self._max_tuples = max_tuples
-        check_tuple_count(Prepared(problem), max_tuples, "EnumerationOracle")
+        self._own_cost, self._max_tuples = (cost, centre), max_tuples
+        check_tuple_count(prepare(problem, cost, centre), max_tuples, "EnumerationOracle")
+
+    def _prepare(self) -> Prepared:
+        if self._own_cost[0] is None:
+            return super()._prepare()
+        return prepare(self.problem, *self._own_cost)
 
     def _pricer(self, prepared: Prepared) -> Pricer:
         check_tuple_count(prepared, self._max_tuples, "EnumerationOracle")
         return EnumerationPricer(prepared)
+
+
+def own_cost_of(oracle: Any) -> tuple[OfTuple | None, OfTuple | None]:
+    """Return the `cost` and `centre` that an oracle was made with, if any."""
+    return oracle._own_cost if isinstance(oracle, EnumerationOracle) else (None, None)

@@ -1,7 +1,7 @@
 """SEP in exact arithmetic."""
 
 import math
-from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -9,19 +9,26 @@ from ..._base.arrays import Ints, Objects, Tuples, distinct_rows
 from ..._base.limits import check_deadline
 from ..._base.rationals import Ratios
 from ..._prepared.integers import IntegerProblem
+from ..._prepared.own_rationals import RationalCosts
+from .._interface import ExactSearch
 from .boxes import search_boxes
+from .table import search_table
 from .tuples import search_tuples
 
 
 def violated_tuples(
-    problem: IntegerProblem, potentials: Ratios, deadline: float = math.inf
+    problem: IntegerProblem,
+    potentials: Ratios,
+    deadline: float = math.inf,
+    search: ExactSearch | None = None,
 ) -> tuple[Tuples, Objects]:
     """Return tuples of negative reduced cost, worst first, and those costs.
 
     The costs are numerators over the potentials' denominator. If there are none, the potentials
     are feasible for all tuples.
     """
-    tuples = _best_search(problem)(problem, potentials, 1_000 + 20 * len(problem.points), deadline)
+    search = search or _best_search(problem)
+    tuples = search(problem, potentials, 1_000 + 20 * len(problem.points), deadline)
     tuples = tuples[distinct_rows(tuples)[0]]
     reduced = problem.reduced_costs(tuples, potentials, deadline)
     assert (reduced < 0).all(), "floats report a tuple only beyond their margin"
@@ -29,8 +36,10 @@ def violated_tuples(
     return tuples[order], reduced[order]
 
 
-def _best_search(problem: IntegerProblem) -> Callable[[IntegerProblem, Ratios, int, float], Tuples]:
+def _best_search(problem: IntegerProblem) -> ExactSearch:
     """Boxes take time exponential in d, and tuples in k. The kinks of ℓ∞ multiply fastest."""
+    if isinstance(problem, RationalCosts):
+        return cast(ExactSearch, search_table)
     dimension, metric = problem.points.shape[1], problem.metric
     if dimension == 1 and not metric.quadratic:
         return search_line

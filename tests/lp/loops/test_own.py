@@ -11,6 +11,7 @@ import geobary as gb
 from geobary import lp
 from geobary.lp._loops import own_oracle as _own_oracle
 from geobary.oracle import EnumerationOracle, MipOracle, Separation
+from tests.oracle.potentials import random_potentials
 from tests.reference import (
     AWKWARD,
     all_tuples,
@@ -138,8 +139,8 @@ def test_an_own_cost_with_the_other_options():
     check_table_optimum(solve(EnumerationOracle(problem)), table)
     with pytest.warns(gb.GeobaryWarning, match="time limit"):
         assert solve(time_limit=0).lower_bound == pytest.approx(table.min())
-    with pytest.raises(gb.InputError, match="exact=True"):
-        solve(exact=True)
+    with pytest.raises(gb.InputError, match=r'does not support a cost.*master="simplex"'):
+        solve(master="proximal")
     with pytest.raises(gb.InputError, match="MipOracle does not support a cost"):
         solve(MipOracle(problem))
     with pytest.raises(gb.TooLargeError, match=r"100,000,000 tuples.*pass an oracle"):
@@ -172,6 +173,9 @@ class Fixed:
     ("oracle", "message"),
     [
         (Fixed(None), "must return Separation"),
+        (Fixed([]), "one or more"),
+        (Fixed([((0, 0, 0), 1.0), None]), "must return Separation"),
+        (Fixed([((0, 0, 0), 1.0), ((0, 9, 0), 1.0)]), "one atom from each"),
         (Fixed((0, 0, 0)), "must return Separation"),
         (Fixed(((0.5, 0, 0), 1.0)), "must return Separation"),
         (Fixed(((0, 0, 0), math.nan)), "must return Separation"),
@@ -220,3 +224,26 @@ def test_an_oracle_that_gives_just_any_violated_tuple_is_caught(loop):
     problem = random_problem(0)
     with pytest.raises(gb.InputError, match="missed the tuple"):
         loop(problem, First(problem))
+
+
+@pytest.mark.parametrize("strategy", ["1-col", "n-col", "all-col"])
+def test_column_generation_takes_an_own_cost(strategy):
+    problem = awkward_problem("zero mass")
+    table = random_table(problem) - 3
+    options = {"strategy": strategy, "delete_columns": strategy == "1-col"}
+    check_table_optimum(lp.column_generation(problem, cost=table.__getitem__, **options), table)
+
+
+def test_an_enumeration_oracle_brings_its_cost():
+    problem = awkward_problem("zero weight")
+    table, potentials = random_table(problem), random_potentials(problem, 0)
+    oracle = EnumerationOracle(problem, cost=table.__getitem__, centre=lambda t: [t[0], 7])
+    reduced = table - sum(np.ix_(*potentials))
+    found = oracle.separate_many(potentials, 5, below=np.sort(reduced, axis=None)[3] - 1e-9)
+    assert [reduced[one.indices] for one in found] == list(np.sort(reduced, axis=None)[:3])
+    assert found[0].reduced_cost == pytest.approx(reduced.min())
+    assert found[0].point.tolist() == [found[0].indices[0], 7]
+    for loop in (lp.cutting_plane, lp.column_generation):
+        check_table_optimum(loop(problem, oracle), table)
+    with pytest.raises(gb.InputError, match="another cost"):
+        lp.cutting_plane(problem, oracle, cost=sum)

@@ -1,5 +1,6 @@
 """The three oracles that take their tuples from the cells of diagrams."""
 
+import pickle
 from fractions import Fraction
 
 import numpy as np
@@ -11,6 +12,7 @@ from geobary._prepared.floats import Prepared
 from geobary.oracle import ArrangementOracle, CDiagramOracle, PowerDiagramOracle
 from geobary.oracle._interface import Request, pricer_of
 from tests import reference
+from tests.exact_reference import TRAPS, check_exact, trap_problem
 
 CASES = [
     (PowerDiagramOracle, "sqeuclidean"),
@@ -125,3 +127,57 @@ def test_identical_diagrams_do_not_multiply_the_tuples():
     for kind, metric in CASES:
         answer = kind(gb.Problem([grid] * 16, metric=metric)).separate(np.zeros((16, 9)))
         assert answer.reduced_cost == 0
+
+
+@every_oracle
+@pytest.mark.parametrize("name", ["zero weight", "repeated atoms"])
+def test_the_diagrams_pick_each_points_cheapest_atoms(kind, metric, name):
+    problem = reference.awkward_problem(name, metric)
+    potentials, oracle = random_potentials(problem, 0), kind(problem)
+    points = np.random.default_rng(0).normal(size=(20, problem.dimension))
+    order = {"sqeuclidean": 2, "l1": 1, "l2": 2, "linf": np.inf}[metric]
+    for i, diagram in enumerate(oracle.diagrams(potentials)):
+        costs = np.linalg.norm(points[:, None] - problem.measures[i].points, order, axis=2)
+        values = problem.weights[i] * costs ** (2 if metric == "sqeuclidean" else 1) - potentials[i]
+        assert values[np.arange(20), diagram.locate(points)] == pytest.approx(values.min(axis=1))
+    cells = {cell.indices for cell in oracle.overlay(potentials).cells}
+    assert oracle.separate(potentials).indices in cells
+
+
+def test_the_arrangement_refines_the_overlay():
+    problem = reference.random_problem(0, (3, 2, 3))
+    potentials, oracle = random_potentials(problem, 0), ArrangementOracle(problem)
+    overlay, cells = oracle.overlay(potentials), oracle.arrangement(potentials).cells
+    owners = {tuple(overlay.locate(cell.point)) for cell in cells}
+    assert owners == {cell.indices for cell in overlay.cells}
+    assert len(ArrangementOracle(gb.Problem([[[0, 0]]])).arrangement([[0]]).cells) == 1
+
+
+def test_the_rational_reduced_cost_survives_a_copy():
+    oracle = ArrangementOracle(gb.Problem([[0, 1], [0], [0]]))
+    found = pickle.loads(pickle.dumps(oracle.separate([[0, "1/3"], ["1e-400"], [0]])))
+    assert found.exact_reduced_cost == Fraction(2, 9) - Fraction(1, 3) - Fraction(1, 10**400)
+    assert tuple(found)[:2] == ((1, 0, 0), -1 / 9)
+
+
+def exact_cases():
+    yield "ellipsoid+arrangement", trap_problem(list(TRAPS)[:1], 0, (2, 2, 1))
+    yield "arrangement", reference.awkward_problem("zero mass")
+    yield "arrangement", reference.random_problem(0, (2, 3, 2), 1)
+    yield (
+        "arrangement",
+        gb.Problem(np.tile(np.random.default_rng(0).integers(9, size=(3, 2, 2)), 10)),
+    )
+    yield from (("arrangement", trap_problem([trap], 0, (2, 3, 2))) for trap in list(TRAPS)[:4])
+
+
+@pytest.mark.parametrize(("method", "problem"), list(exact_cases()))
+def test_the_arrangement_alone_proves_the_exact_optimum(method, problem, monkeypatch):
+    expected = gb.solve(problem, exact=True).exact.cost
+    for name in ("search_boxes", "search_tuples", "search_line", "search_table"):
+        monkeypatch.setattr(f"geobary.oracle._exact.search.{name}", None)
+    for name in ("_boxes.search.BoxPricer", "_tuples.search.TupleSearchPricer"):
+        monkeypatch.setattr(f"geobary.oracle.{name}.price", None)
+    result = gb.solve(problem, method=method, exact=True)
+    check_exact(result)
+    assert result.exact.cost == expected

@@ -1,0 +1,66 @@
+"""The masters that `cutting_plane` can put any oracle on."""
+
+from typing import Any
+
+from ..._backends.cvxpy import DEFAULT_SOLVER
+from ..._base.arguments import choose
+from ..._base.arrays import Floats, Tuples
+from ...errors import InputError
+from ...oracle._interface import Pricer, Pricing, Request
+from ...oracle._mip.pricing_program import ProgramPricer
+from .._run import Run
+from .._simplex.loop import add_cuts, solve_by_simplex, started_master
+from .own_oracle import OwnPricer
+
+
+def choose_master(master: Any, pricer: Pricer, solver: str | None) -> str:
+    """Check the name of a master, or return the default one."""
+    own_cost = pricer.prepared.own_cost
+    if master is None:
+        # The proximal master pays off only with many cuts a round.
+        few_cuts = isinstance(pricer, ProgramPricer)
+        return "simplex" if solver or own_cost or few_cuts else "proximal"
+    master = choose(master, MASTERS, "master")
+    if master == "proximal" and solver:
+        raise InputError(
+            f'the proximal master has no use for solver={solver!r}; use master="cvxpy"'
+        )
+    if master == "proximal" and own_cost:
+        raise InputError(
+            "the proximal master orders tuples by their centres, so it does not support a cost "
+            'of one\'s own; use master="simplex"'
+        )
+    return master
+
+
+class _RoundPerQuery(Pricer):
+    """Ends a round for a query that the loop only starts from, so the callback sees every call."""
+
+    def __init__(self, run: Run, pricer: Pricer) -> None:
+        super().__init__(pricer.prepared)
+        self._run, self._pricer = run, pricer
+        self._last: tuple[int, Floats, Tuples] | None = None
+
+    def price(self, potentials: Floats, request: Request) -> Pricing:
+        run = self._run
+        if self._last is not None and self._last[0] == len(run.history):
+            run.end_round(*self._last[1:])
+        pricing = self._pricer.price(potentials, request)
+        self._last = len(run.history), potentials.copy(), pricing.tuples
+        return pricing
+
+
+def _on_proximal(run: Run, pricer: Pricer) -> None:
+    from .._proximal.loop import solve_with
+    from .widening import widened
+
+    if isinstance(pricer, OwnPricer):
+        pricer = _RoundPerQuery(run, pricer)
+    solve_with(run, widened(pricer))
+
+
+def _on_cvxpy(run: Run, pricer: Pricer) -> None:
+    add_cuts(run, pricer, started_master(run, run.options.solver or DEFAULT_SOLVER), 1)
+
+
+MASTERS = {"proximal": _on_proximal, "simplex": solve_by_simplex, "cvxpy": _on_cvxpy}
