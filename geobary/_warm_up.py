@@ -1,11 +1,17 @@
 """Compiling ahead of time, by solving generated problems as a user would."""
 
+import os
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from . import geometry
+from ._base.threads import thread_count
 from .errors import warnings_sent_to
 from .methods import solve
 from .problem import Problem
@@ -18,6 +24,8 @@ _SECONDS = 3.0
 def compile_all(report: Callable[[int, int, str], object] | None = None) -> None:
     """Compile the inner loops and save them, so that no later run has to.
 
+    With a second core, a second process takes a share.
+
     Args:
         report: Is called before each step with its number from 1, the number of steps, and a few
             words on it.
@@ -25,10 +33,64 @@ def compile_all(report: Callable[[int, int, str], object] | None = None) -> None
     from ._base.interpreter import always_compiling
 
     steps = list(_steps())
-    with always_compiling(), warnings_sent_to(lambda _: None):
+    with always_compiling(), compiling_ahead(everything=True), warnings_sent_to(lambda _: None):
         for number, (subject, step) in enumerate(steps, 1):
             if report is not None:
                 report(number, len(steps), subject)
+            step()
+
+
+@contextmanager
+def compiling_ahead(everything: bool = False) -> Iterator[None]:
+    """Once this process has to compile, let a second one start from the other end of the work.
+
+    The two meet in the cache. The work is a planar barycenter, or else all of `compile_all`.
+    This is for geobary's own commands: a solve in somebody's program starts no process.
+    """
+    from numba.core import event
+
+    class Starter(event.Listener):
+        wanted = thread_count() > 1
+
+        def on_start(self, _: Any) -> None:
+            if self.wanted:
+                self.wanted = False
+                with suppress(OSError):
+                    stack.enter_context(_second_process(everything))
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with ExitStack() as stack, event.install_listener("numba:compile", Starter()):
+        yield
+
+
+@contextmanager
+def _second_process(everything: bool) -> Iterator[None]:
+    code = f"from {__name__} import _compile_backwards; _compile_backwards({everything})"
+    settings = {"PYTHONPATH": os.pathsep.join(sys.path), "GEOBARY_ALWAYS_COMPILE": "0"}
+    with subprocess.Popen(
+        [sys.executable, "-P", "-c", code],
+        env=os.environ | settings,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    ) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def _compile_backwards(everything: bool) -> None:
+    from ._base.compiled import postponed_by
+    from ._base.interpreter import always_compiling
+
+    steps = postponed_by(partial(solve, _problem("sqeuclidean", 3, 4, 2)))[::-1]
+    if everything:
+        steps += [step for _, step in _steps()][::-1]
+    with always_compiling():
+        for step in steps:
             step()
 
 
@@ -60,6 +122,6 @@ def _solve_small(metric: str, dimension: int) -> None:
 def _draw_diagrams() -> None:
     first, second = map(geometry.power_diagram, np.random.default_rng(0).random((2, 5, 2)))
     first.polygons((0, 0, 1, 1))
-    len(first.facets)
+    len(geometry.power_diagram(np.argwhere(np.ones((3, 3)))).facets)  # a lattice, for its ties
     geometry.overlay([first, second]).polygons((0, 0, 1, 1))
     solve(_problem("sqeuclidean", 3, 3, 2), method="power-diagram")

@@ -15,6 +15,8 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -33,6 +35,8 @@ _NOT_KEPT = (
     "next run"
 )
 _NOT_SAVED = "could not save its compiled loops; free some space, or set NUMBA_CACHE_DIR"
+
+_postponed: ContextVar[dict[Any, Any] | None] = ContextVar("postponed", default=None)
 
 
 class _WhileCompiling(event.Listener):
@@ -88,12 +92,25 @@ class _FirstCall:
             return self._interpret
 
     def _interpret(self, *arguments: Any) -> Any:
+        if (postponed := _postponed.get()) is not None:
+            postponed.setdefault(self, partial(self._machine_code, *arguments))
         given = tuple(a.value if type(a).__name__ == "OmittedArg" else a for a in arguments)
         with clock.paused():
             with suppress(NeedsCompiling):
                 return interpreter.run(self._function, given)
             machine_code = self._machine_code(*arguments)
         return machine_code(*arguments)
+
+
+def postponed_by(work: Callable[[], object]) -> list[Callable[[], object]]:
+    """Do some small work. For each kernel that it interpreted, return a call that compiles it."""
+    postponed: dict[_FirstCall, Callable[[], object]] = {}
+    token = _postponed.set(postponed)
+    try:
+        work()
+    finally:
+        _postponed.reset(token)
+    return list(postponed.values())
 
 
 def _share_among_constants(kernel: Any) -> None:

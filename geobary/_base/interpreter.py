@@ -22,8 +22,8 @@ from numba.extending import is_jitted
 _ALLOWANCE = 3_000_000
 #: A solve makes many calls, so one that needs more steps shows that the problem is not small.
 _STEPS_PER_CALL = 400_000
-#: Copying this many bytes counts as a step.
-_BYTES_PER_STEP = 1000
+#: Arguments are copied, to undo a call. So many bytes count as a step, and make an array large.
+_BYTES_PER_STEP, _LARGE = 1000, 2**23
 #: A range up to this length is paid for in advance. A longer one may well be left early.
 _SHORT = 16
 
@@ -33,7 +33,7 @@ class NeedsCompiling(Exception):
 
 
 class _Overdrawn(Exception):
-    """The call has used up its steps."""
+    """The call is not a small one."""
 
 
 class _Interpreter:
@@ -58,6 +58,8 @@ class _Interpreter:
             originals = []
             try:
                 for array in _arrays(arguments):
+                    if array.nbytes > _LARGE:
+                        raise _Overdrawn
                     self.spend(1 + array.nbytes // _BYTES_PER_STEP)
                     originals.append((array, array.copy()))
                 # numba widens small integers, where NumPy would let them overflow.

@@ -19,7 +19,8 @@ def kernels(tmp_path, monkeypatch):
 
     def load(source):
         path, module = tmp_path / "sample.py", ModuleType("geobary.sample")
-        path.write_text(HEADER + source)
+        if not path.exists() or path.read_text() != HEADER + source:  # numba may go by its time
+            path.write_text(HEADER + source)
         fingerprint.cache_clear()
         monkeypatch.setitem(sys.modules, module.__name__, module)
         exec(compile(HEADER + source, str(path), "exec"), vars(module))

@@ -158,3 +158,17 @@ def test_kernels_work_on_numbas_public_interface_alone(cold, monkeypatch):
     lost = clock._lost
     assert kernel(1) == 2
     assert clock._lost > lost
+
+
+def test_what_was_interpreted_can_be_compiled_without_running_it(cold):
+    count, totals = cold(COUNT).count, np.zeros(1)
+    [compile_it] = compiled.postponed_by(lambda: [count(totals, 1), count(totals, 1)])
+    assert not count.signatures
+    compile_it()
+    assert count.signatures and totals[0] == 2
+
+
+def test_a_large_array_is_not_copied_for_the_interpreter(cold):
+    interpreter.allowance = 10**6
+    size = cold("@compiled\ndef size(x):\n    return len(x)").size
+    assert size(np.empty(2**21)) == 2**21 and size.signatures
