@@ -1,21 +1,30 @@
 """The measures and weights of a problem, from whatever the caller gave."""
 
+import re
+import reprlib
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ._base.arrays import distinct_rows
+from ._base import lookalikes
+from ._base.arrays import Floats, distinct_rows
 from ._base.grid import InputGrid
 from ._base.rationals import Shares
-from .errors import InputError, TooLargeError
-from .measure import Measure, as_measure, axes_of, grid_of, point_numbers
+from .errors import InputError, TooLargeError, warn
+from .measure import Measure, as_measure, axes_of, grid_of, point_numbers, unreadable, with_axes
 
 MAX_ATOMS = 2_000_000
+
+_LONGITUDE = re.compile(r"(.*[ _.])?(lon|lng|long|longitude)( ?[(\[].*)?", re.IGNORECASE)
 
 
 def read_given(measures: Iterable[Any], weights: Any) -> tuple[tuple[Measure, ...], Shares]:
     """Return the checked measures, and their weights."""
+    if cause := unreadable(measures):
+        raise InputError(f"measures {cause}")
     table = hasattr(measures, "columns")  # it would iterate over their names
     if table or isinstance(measures, str | bytes | Mapping) or not np.iterable(measures):
         raise InputError(
@@ -23,17 +32,80 @@ def read_given(measures: Iterable[Any], weights: Any) -> tuple[tuple[Measure, ..
             f"{type(measures).__name__}; read_measures reads files and tables"
         )
     parts = _read_measures(measures)
+    if isinstance(weights, Mapping) or _is_labelled(weights):
+        own = map(label_text, measures.index) if _is_labelled(measures) else None  # type: ignore[attr-defined]
+        weights = _by_name(weights, list(own or (part.name for part in parts)))
     shares = Shares(np.ones(len(parts)) if weights is None else weights, "weights")
     if len(shares.floats) != len(parts):
         raise InputError(f"there are {len(parts)} measures but {len(shares.floats)} weights")
     return parts, shares
 
 
+def label_text(label: Any) -> str:
+    """Return a cell or a pandas label as the name of a measure."""
+    if isinstance(label, tuple):
+        return " ".join(map(label_text, label))
+    if isinstance(label, float) and label.is_integer():
+        return str(int(label))
+    return unicodedata.normalize("NFC", str(label).strip())
+
+
+def _is_labelled(values: Any) -> bool:
+    """Whether `values` is a pandas Series with more than the default row numbers."""
+    if not hasattr(values, "iloc") or values.ndim != 1:
+        return False
+    return values.index.name is not None or type(values.index).__name__ != "RangeIndex"
+
+
+def _by_name(weights: Any, names: Sequence[str | None]) -> Any:
+    """Put a mapping or a Series in the order of the measures. A Series may go by position."""
+    labels = [label_text(label) for label in weights.keys()]  # noqa: SIM118 - a Series yields values
+    values = list(weights.values() if isinstance(weights, Mapping) else weights.array)
+    names = [name and label_text(name) for name in names]
+    if labels == names:
+        return values
+    fault = _naming_fault(labels, names)
+    if fault is None:
+        place = {label: index for index, label in enumerate(labels)}
+        return [values[place[str(name)]] for name in names]
+    if isinstance(weights, Mapping) or len(labels) != len(names):
+        raise InputError(f"the weights go by name, but {fault}")
+    # What is left of a frame's row numbers after sorting or filtering is no label.
+    numbered = weights.index.name is None and weights.index.dtype.kind in "iu"
+    if any(names) and not numbered:
+        warn(
+            f"the weights are taken in order, as {fault}; give weights.to_numpy() if that is right"
+        )
+    return values
+
+
+def _naming_fault(labels: list[str], names: Sequence[str | None]) -> str | None:
+    if None in names:
+        return f"measure {names.index(None)} has no name"
+    for kind, texts in (("measures", names), ("weights", labels)):
+        if len(set(texts)) < len(texts):
+            return f"two {kind} are called {Counter(texts).most_common(1)[0][0]!r}"
+    known, weighed = set(names), set(labels)
+    for label in labels:
+        if label not in known:
+            return f"no measure is called {label!r}; the names are {reprlib.repr(names)}"
+    missing = [name for name in names if name not in weighed]
+    return f"there is none for the measure {missing[0]!r}" if missing else None
+
+
 def _read_measures(values: Iterable[Any]) -> tuple[Measure, ...]:
     measures: list[Measure] = []
-    atoms = 0
+    atoms, bare, paired, swapped = 0, True, True, None
+    axes: tuple[str, ...] = ()
     for index, value in enumerate(values):
         measure = as_measure(value, f"measure {index}")
+        bare, paired = bare and measure is not value, paired and isinstance(value, tuple)
+        own, axes = axes_of(measure), axes or axes_of(measure)
+        if own != axes and sorted(own) == sorted(set(axes)):
+            if measure is value:
+                swapped = swapped or f"{measure_label(index, measure)} has the axes {list(own)}"
+            else:
+                measure = with_axes(measure, axes)
         measures.append(measure)
         atoms += len(measure)
         if measure.dimension != measures[0].dimension:
@@ -42,10 +114,64 @@ def _read_measures(values: Iterable[Any]) -> tuple[Measure, ...]:
                 f"but {measure_label(0, measures[0])} has dimension {measures[0].dimension}"
             )
         if atoms > MAX_ATOMS:
-            raise TooLargeError(f"the measures have over {MAX_ATOMS:,} atoms, which is the limit")
+            raise TooLargeError(
+                f"the measures have over {MAX_ATOMS:,} atoms, which is the limit; "
+                "Measure.coarsen merges nearby atoms"
+            )
     if not measures:
         raise InputError("there are no measures; give at least one")
+    if swapped:
+        warn(f"{swapped}, but an earlier one has {list(axes)}; list the columns in one order")
+    if bare and (doubt := _doubt(measures, paired) or date_line_doubt(measures)):
+        warn(f"{doubt}. If the reading is right, wrap each measure in Measure(points)")
     return tuple(measures)
+
+
+def _doubt(measures: list[Measure], paired: bool) -> str | None:
+    """Say what arrays look like that were given as points, with the call that would read them."""
+    parts = [measure.points for measure in measures[: lookalikes.FEW]]
+    (count, dimension), call = parts[0].shape, "use read_measures({}, layout={!r})".format
+    read = f"each measure is read as {count:,} atoms in dimension {dimension:,}, but"
+    if axes_of(measures[0]) and dimension != 2:
+        return None
+    if dimension == 1 and len(parts) > 1 and lookalikes.are_histograms([p[:, 0] for p in parts]):
+        return f"{read} looks like the masses of a histogram; {call('histograms', 'rows')}"
+    if dimension == 1 and count < len(measures) and all(len(m) == count for m in measures):
+        columns = np.array([measure.points[: lookalikes.FEW, 0] for measure in measures]).T
+        if lookalikes.are_histograms(list(columns)):
+            return f"{read} the columns look like histograms; {call('array', 'columns')}"
+    if _are_bins_and_masses(parts, paired and dimension > 2):
+        return f"{read} looks like bins and their masses; use Measure(bins, masses)"
+    binned = dimension == 2 and all(lookalikes.rises(part[:, 0]) for part in parts)
+    if binned and lookalikes.are_shares([part[:, 1] for part in parts]):
+        return f"{read} its second column looks like masses; use Measure(bins, masses)"
+    if lookalikes.is_picture(parts):
+        return f"{read} looks like an image; {call('images', 'image')}"
+    if lookalikes.are_transposed(parts):
+        return f"{read} looks like {dimension:,} draws of {count} parameters; transpose each"
+    return None
+
+
+def _are_bins_and_masses(parts: list[Floats], paired: bool) -> bool:
+    """Whether each array is two rows: rising bins, and masses. `paired` ones came as tuples."""
+    if not all(len(p) == 2 and lookalikes.rises(p[0]) and p[1].min() >= 0 for p in parts):
+        return False
+    shared = len(parts) > 1 and all(np.array_equal(part[0], parts[0][0]) for part in parts)
+    long = parts[0].shape[1] > 3
+    return (
+        (paired and (shared or long))
+        or (shared and long)
+        or (long and lookalikes.are_shares([part[1] for part in parts]))
+    )
+
+
+def date_line_doubt(measures: Sequence[Measure]) -> str | None:
+    """Say so if an axis is named as a longitude, and the atoms lie on both sides of its seam."""
+    for axis, name in enumerate(common_axes(measures)):
+        if _LONGITUDE.fullmatch(name):
+            longitudes = np.concatenate([measure.points[:, axis] for measure in measures])
+            return lookalikes.date_line_doubt(longitudes)
+    return None
 
 
 def common_grid(measures: Sequence[Measure]) -> InputGrid:

@@ -1,5 +1,6 @@
 """A discrete probability measure."""
 
+import numbers
 import os
 import reprlib
 from collections.abc import Sequence
@@ -9,8 +10,9 @@ import numpy as np
 
 from ._base.arrays import Floats, Objects, frozen
 from ._base.grid import InputGrid
+from ._base.merging import merge_points
 from ._base.rationals import Numbers, Shares
-from .errors import InputError
+from .errors import InputError, warn
 
 #: Squared distances must stay finite.
 MAX_COORDINATE = 1e150
@@ -19,15 +21,22 @@ MAX_COORDINATE = 1e150
 class Measure:
     """Atoms in d dimensions, with masses that sum to 1.
 
-    `points` has shape (n, d), or (n,) on the line. `masses` has shape (n,), is equal by default,
-    and is normalised. Numbers may be ints, floats, `Fraction`, `Decimal`, sympy rationals or text
-    such as "1/3". A float means the shortest decimal that prints it. The input is copied.
+    Numbers may be ints, floats, `Fraction`, `Decimal`, sympy rationals or text such as "1/3". A
+    float means the shortest decimal that prints it. The input is copied.
+
+    Args:
+        points: The atoms, of shape (n, d), or (n,) on the line.
+        masses: Shape (n,), none negative. They are equal by default, and are normalised.
+        name: What errors, plots and weights by name call the measure.
+
+    Raises:
+        InputError: A number is not finite, a mass is negative, or the shapes don't fit.
 
     >>> Measure([[0, 0], [1, "1/2"]], [1, 3]).masses
     array([0.25, 0.75])
     """
 
-    __slots__ = ("_axes", "_grid", "_masses", "_name", "_points")
+    __slots__ = ("_axes", "_displacement", "_grid", "_masses", "_name", "_points")
 
     def __init__(self, points: Any, masses: Any = None, *, name: str | None = None) -> None:
         self._name = None if name is None else str(name)
@@ -38,7 +47,7 @@ class Measure:
             raise InputError(f"{label} {mistake}")
         self._points = Numbers.of(points, f"points of {label}")
         self._grid: InputGrid | None = None
-        self._axes = _column_names(points)
+        self._axes, self._displacement = _column_names(points), 0.0
         shape = self._points.floats.shape
         if len(shape) not in (1, 2):
             raise InputError(f"points of {label} must have shape (n, d) or (n,), not {shape}")
@@ -49,13 +58,26 @@ class Measure:
         self._masses = Shares(np.ones(shape[0]) if masses is None else masses, f"masses of {label}")
         if len(self.masses) != shape[0]:
             raise InputError(f"{label} has {shape[0]} points but {len(self.masses)} masses")
+        if _rows_differ(points, masses):
+            warn(
+                f"the points and masses of {label} have their labels in different orders, but are "
+                "paired by position; to pair them by label, give masses.loc[points.index]"
+            )
 
     @classmethod
     def from_image(cls, array: Any, *, invert: bool = False, name: str | None = None) -> "Measure":
         """Make an atom of each non-zero pixel, at x = column and y = height − 1 − row.
 
-        `array` has shape (height, width). With `invert`, dark is heavy: each value is taken
-        from the image's brightest.
+        Args:
+            array: The pixels' masses, of shape (height, width).
+            invert: Make dark heavy: each value is taken from the image's brightest.
+            name: The measure's name.
+
+        Returns:
+            The measure, which remembers its grid of pixels.
+
+        Raises:
+            InputError: The image is blank, in colour, or has a negative pixel.
 
         >>> Measure.from_image([[0, 3], [1, 0]]).points
         array([[1., 1.],
@@ -75,6 +97,48 @@ class Measure:
             values: np.ndarray = pixels.floats if whole else pixels.fractions
             pixels = Numbers(values.max() - values, f"pixels of {label}")
         return _on_cells(cls, pixels, InputGrid.image(*pixels.floats.shape), name)
+
+    def coarsen(self, max_atoms: int) -> "Measure":
+        """Merge nearby atoms into their means, which keeps the mean of the whole.
+
+        The result's `displacement` δ says how far that can move an optimum. With the measures'
+        weights λ_i, the square root of a barycenter's cost changes by at most √(Σ λ_i δ_i²). A
+        median's cost changes by at most Σ λ_i δ_i, or √d times that under "l1".
+
+        Args:
+            max_atoms: How many atoms may remain.
+
+        Returns:
+            A measure of the same name, or this one if it has no more atoms than that.
+
+        Raises:
+            InputError: `max_atoms` is not a positive whole number.
+
+        >>> coarse = Measure([0, 1, 10, 11]).coarsen(2)
+        >>> coarse.points.ravel(), round(coarse.displacement, 4)
+        (array([ 0.5, 10.5]), 0.5)
+        """
+        whole = isinstance(max_atoms, numbers.Integral) and not isinstance(max_atoms, bool)
+        if not whole or max_atoms < 1:
+            raise InputError(f"max_atoms must be a positive whole number, not {max_atoms!r}")
+        if len(self) <= max_atoms:
+            return self
+        given = self._masses.given
+        heavy = np.flatnonzero(given.fractions if given.beyond_floats else given.floats)
+        if len(heavy) <= max_atoms:
+            coarse = Measure(self._points[heavy], given[heavy], name=self.name)
+        else:
+            heavy = np.flatnonzero(self.masses)
+            merged = merge_points(self.points[heavy], self.masses[heavy], int(max_atoms))
+            coarse = Measure(merged.points, merged.masses, name=self.name)
+            coarse._displacement = merged.distance
+        coarse._displacement += self._displacement
+        return described(coarse, grid=self._grid, axes=self._axes)
+
+    @property
+    def displacement(self) -> float:
+        """A bound on the distance W₂ to the measure that `coarsen` made this one from, or 0."""
+        return self._displacement
 
     @property
     def points(self) -> Floats:
@@ -101,7 +165,8 @@ class Measure:
 
     def __repr__(self) -> str:
         name = "" if self.name is None else f" {self.name!r}"
-        return f"<Measure{name}: {len(self)} atoms in dimension {self.dimension}>"
+        moved = f", displaced by {self.displacement:.3g}" if self.displacement else ""
+        return f"<Measure{name}: {len(self)} atoms in dimension {self.dimension}{moved}>"
 
 
 def _on_cells(kind: type[Measure], values: Numbers, grid: InputGrid, name: str | None) -> Measure:
@@ -147,6 +212,12 @@ def axes_of(measure: Measure) -> tuple[str, ...]:
     return measure._axes
 
 
+def with_axes(measure: Measure, axes: Sequence[str]) -> Measure:
+    """Put the coordinates of a new measure in the order of these names, and return it."""
+    measure._points = measure._points[:, [measure._axes.index(name) for name in axes]]
+    return described(measure, axes=axes)
+
+
 def point_numbers(measure: Measure) -> Numbers:
     """The atoms with their exact values, of shape (n, d)."""
     return measure._points.arranged(lambda values: values.reshape(len(values), -1))
@@ -158,10 +229,35 @@ def _column_names(points: Any) -> tuple[str, ...]:
     return names if all(isinstance(name, str) and name for name in names) else ()
 
 
+def _rows_differ(points: Any, masses: Any) -> bool:
+    """Whether two pandas objects have the same labels, but in different orders."""
+    if not (hasattr(points, "iloc") and hasattr(masses, "iloc")):
+        return False
+    return not points.index.equals(masses.index) and set(points.index) == set(masses.index)
+
+
+def unreadable(value: Any) -> str | None:
+    """Name a container that would be misread if it were iterated, and the way out."""
+    kind = type(value)
+    if kind.__name__.endswith("GroupBy"):
+        return "is a groupby; give its frame to read_measures, with the column as group="
+    if kind.__name__ == "LazyFrame":
+        return "is a polars LazyFrame; give what its collect() returns to read_measures"
+    if hasattr(kind, "toarray"):
+        return "is a sparse matrix; read_measures reads it with layout=, which says what it holds"
+    return None
+
+
 def _mistake(points: Any) -> str | None:
     """Name what stands where points should, if it could be misread as points, and the way out."""
     if isinstance(points, str | os.PathLike):
         return f"is the text {reprlib.repr(str(points))}, not points; read_measures reads files"
+    if cause := unreadable(points):
+        return cause
+    if hasattr(type(points), "geometry"):
+        return "has a geometry; use read_measures, which takes the coordinates from it"
+    if isinstance(points, tuple) and len(points) == 2 and hasattr(points[1], "columns"):
+        return "is a group of a groupby; give the frame to read_measures, with the column as group="
     if hasattr(points, "getpixel"):
         return "is an image, not points; use Measure.from_image"
     if hasattr(points, "coupling"):

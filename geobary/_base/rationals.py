@@ -93,6 +93,9 @@ def _detached(values: Any, depth: int = 2) -> Any:
 def as_array(values: Any) -> np.ndarray:
     """Return any array-like as an array, with no number changed."""
     values = _detached(values)
+    if hasattr(values, "toarray"):  # a sparse matrix
+        _check_count(math.prod(values.shape))
+        return np.asarray(values.toarray())
     if np.ma.is_masked(values):
         raise InputError("some values are masked; drop or fill them")
     if hasattr(values, "__array__"):
@@ -104,6 +107,11 @@ def as_array(values: Any) -> np.ndarray:
     if any(np.ndim(value) for value in array.flat if not np.isscalar(value)):
         raise InputError("the rows have different lengths")
     return array
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_NUMBERS:
+        raise TooLargeError(f"{count:,} numbers are over the limit of {MAX_NUMBERS:,}")
 
 
 class Numbers:
@@ -149,8 +157,7 @@ class Numbers:
         return self.arranged(lambda values: values[index])
 
     def _read(self, array: np.ndarray) -> Floats:
-        if array.size > MAX_NUMBERS:
-            raise TooLargeError(f"{array.size:,} numbers are over the limit of {MAX_NUMBERS:,}")
+        _check_count(array.size)
         kind = array.dtype.kind
         if kind not in "fiubOU":
             raise InputError(f"values of type {array.dtype} are not real numbers")

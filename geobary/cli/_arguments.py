@@ -11,12 +11,13 @@ examples:
   geobary demo
   geobary barycenter points.csv --plot barycenter.png    columns measure,x,y[,z][,mass]
   geobary barycenter sites.csv --group year --coords lon,lat -o barycenter.csv
+  geobary barycenter histograms.csv --layout columns --weights France=2,Japan=1
   geobary median images/ --metric l1 --exact -o median.json
   geobary verify median.json
 
 exit codes: 0 done, 1 verify found a fault, 2 error, 130 interrupted without a result"""
 
-_INPUTS = "tables, .xlsx workbooks, .npy or .npz arrays, images, or folders; - is standard input"
+_INPUTS = "tables, workbooks, arrays, images, meshes, GeoJSON, or folders; - is standard input"
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -67,6 +68,7 @@ def build_parser() -> ArgumentParser:
     _add_verify(command("verify", "check a saved result, trusting nothing but its problem"))
     _add_plot(command("plot", "draw a saved result, or measures"))
     _add_demo(command("demo", "solve generated nested ellipses, and draw the result"))
+    command("compile", "compile the inner loops now, so that no later run waits for that")
     return parser
 
 
@@ -74,7 +76,13 @@ def _add_problem(parser: ArgumentParser, metric: str, metrics: str) -> None:
     parser.add_argument("inputs", nargs="+", metavar="INPUT", help=_INPUTS)
     _add_reading(parser)
     flag = parser.add_argument_group("solving").add_argument
-    flag("--weights", metavar="W,W,...", help="one for each measure, in order (default: equal)")
+    flag("--weights", metavar="W,W,...", help="in order, or as NAME=W,NAME=W (default: equal)")
+    flag(
+        "--max-atoms",
+        type=int,
+        metavar="N",
+        help="merge nearby atoms until each measure has N, and bound the true optimum",
+    )
     flag("--metric", default=metric, type=str.lower, help=metrics)
     flag("--method", default="auto", help="the algorithm (default: auto); a wrong name lists them")
     flag("--exact", action="store_true", help="also find and prove the optimum in fractions")
@@ -105,6 +113,7 @@ def _add_reading(parser: ArgumentParser) -> None:
     flag("--mass", metavar="COLUMN", help="the column of the masses, or none for equal masses")
     flag("--invert", action="store_true", help="make dark pixels heavy, for ink on white")
     flag("--sheet", metavar="NAMES", help="the sheets of a workbook to read")
+    flag("--drop-incomplete", action="store_true", help="leave out rows with a missing value")
     flag("--header", action=BooleanOptionalAction, help="whether a first row of numbers is one")
     flag(
         "--separator",

@@ -8,6 +8,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
+from .._base.arguments import positive
 from ..errors import InputError, warn
 from ..files import load
 from ..files._read import Reading
@@ -15,8 +16,9 @@ from ..files._sources import expand, suffix
 from ..metrics import metric_named
 from ..problem import Problem
 from ..result import Result
+from ._coarse import describe_merging
 from ._demo import nested_ellipses
-from ._inputs import describe, read_candidate, settings_of, split_numbers
+from ._inputs import describe, describe_weights, read_candidate, settings_of, split_weights
 from ._outputs import check_outputs, write_picture, write_results
 from ._summary import Fields, audit_fields, audit_summary, result_fields, result_summary
 from ._terminal import say, say_fields, say_json
@@ -45,6 +47,8 @@ def _demo(arguments: Namespace) -> int:
 def _audit(arguments: Namespace) -> int:
     from ..auditing import audit
 
+    if arguments.max_atoms is not None:
+        raise InputError("an audit is against the inputs as they are; leave out --max-atoms")
     problem, options, reading = _set_up(arguments, arguments.candidate)
     candidate = read_candidate(
         arguments.candidate,
@@ -81,13 +85,22 @@ def _plot(arguments: Namespace) -> int:
     first, *others = arguments.inputs
     saved = suffix(first) == ".json" and not others
     path = arguments.plot or (f"{Path(first).stem}.png" if saved else "geobary-plot.png")
-    check_outputs([], path, [*arguments.inputs, *expand(arguments.inputs)])
+    check_outputs([], path, _input_paths(arguments.inputs, arguments.bins))
     if saved:
         write_picture(load(first), path)
     else:
         reading = _read(arguments)
         write_picture(Problem(reading.measures), path, reading.axes)
     say(f"Wrote {path}")
+    return 0
+
+
+def _compile(arguments: Namespace) -> int:
+    from .._warm_up import compile_all
+
+    began = time.monotonic()
+    compile_all(lambda number, count, subject: say(f"[{number}/{count}] {subject}"))
+    say(f"Compiled in {time.monotonic() - began:.0f} s")
     return 0
 
 
@@ -99,24 +112,38 @@ def _set_up(arguments: Namespace, *more_inputs: str) -> tuple[Problem, dict[str,
     method_named(arguments.method)
     options = {name: getattr(arguments, name) for name in ("exact", "tol", "time_limit", "solver")}
     Options(**options)
+    if arguments.max_atoms is not None:
+        positive(arguments.max_atoms, "--max-atoms")
     inputs = [*arguments.inputs, *more_inputs, *([arguments.init] if arguments.init else [])]
-    check_outputs(arguments.output, arguments.plot, [*inputs, *expand(inputs)])
+    check_outputs(arguments.output, arguments.plot, _input_paths(inputs, arguments.bins))
     reading = _read(arguments)
     if len(reading.measures) == 1:
         warn("there is only one measure; give more files, or name a column with --group")
-    problem = Problem(reading.measures, split_numbers(arguments.weights), metric=arguments.metric)
+    problem = Problem(reading.measures, split_weights(arguments.weights), metric=arguments.metric)
+    _note(arguments, describe_weights(problem))
+    if arguments.max_atoms is not None:
+        _note(arguments, describe_merging(problem, reading.atoms))
     if arguments.init:
         options["init"] = read_candidate(arguments.init, "--init", settings_of(arguments), reading)
     options |= {"method": arguments.method, "progress": _wants_progress(arguments)}
     return problem, options, reading
 
 
+def _input_paths(inputs: Sequence[str], bins: str | None) -> list[str]:
+    """Return every file and folder that will be read."""
+    return [*inputs, *expand(inputs), *([bins] if bins else [])]
+
+
 def _read(arguments: Namespace) -> Reading:
-    reading = Reading(arguments.inputs, settings_of(arguments))
+    reading = Reading(
+        arguments.inputs, settings_of(arguments), (), vars(arguments).get("max_atoms")
+    )
     for line in describe(reading):
         _note(arguments, line)
     if not any(vars(arguments).get(name) for name in ("candidate", "init")):  # they share the flags
         reading.warn_of_unused_options()
+    reading.warn_of_lookalikes()
+    reading.warn_of_date_line()
     return reading
 
 
@@ -175,4 +202,5 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "verify": _verify,
     "plot": _plot,
     "demo": _demo,
+    "compile": _compile,
 }

@@ -5,15 +5,18 @@ import re
 from argparse import Namespace
 from dataclasses import fields, replace
 
+import numpy as np
+
 from .._base.rationals import Numbers
 from ..errors import InputError
 from ..files import load
 from ..files._cells import folded
-from ..files._printable import counted, some
+from ..files._printable import counted, shortened, some
 from ..files._read import Reading
 from ..files._settings import Settings
 from ..files._sources import suffix
-from ..measure import Measure, point_numbers
+from ..measure import Measure, grid_of, point_numbers
+from ..problem import Problem
 from ..result import Result
 
 
@@ -35,7 +38,7 @@ def describe(reading: Reading) -> list[str]:
     measures, files = reading.measures, reading.files
     source = files[0] if len(files) == 1 else counted(len(files), "file")
     lines = [
-        f"Read {counted(len(measures), 'measure')} with {counted(sum(map(len, measures)), 'atom')} "
+        f"Read {counted(len(measures), 'measure')} with {counted(reading.atoms, 'atom')} "
         f"in dimension {measures[0].dimension} from {source}",
         f"  measures: {some([measure.name or '' for measure in measures], 8)}",
     ]
@@ -53,6 +56,34 @@ def split_numbers(text: str | None) -> list[str] | None:
     if ";" in text:
         return text.replace(",", ".").split(";")
     return re.split(r"\s*,\s*|\s+", text.strip("[]() "))
+
+
+def split_weights(text: str | None) -> list[str] | dict[str, str] | None:
+    """Return the weights in order, or by name. A name may hold commas and equals signs.
+
+    >>> split_weights("a=1/3, Denver, CO = 2"), split_weights("a=0,3;b=0,7")
+    ({'a': '1/3', 'Denver, CO': '2'}, {'a': '0.3', 'b': '0.7'})
+    """
+    if text is None or "=" not in text:
+        return split_numbers(text)
+    mark = ";" if re.search("=[-+0-9.,/eE ]+;", text) else ","
+    entry = re.compile(rf"\s*(.+?)\s*=\s*([^={mark}]+?)\s*(?:{mark}|$)")
+    if rest := entry.sub("", text).strip():
+        raise InputError(f"--weights: {rest!r} is not NAME=WEIGHT")
+    weights = {}
+    for name, weight in entry.findall(text):
+        if name in weights:
+            raise InputError(f"--weights: {name!r} has two weights")
+        weights[name] = weight.replace(",", ".")
+    return weights
+
+
+def describe_weights(problem: Problem) -> str:
+    """Say which weight each measure got, since their order is easy to get wrong."""
+    if np.ptp(problem.weights) == 0:
+        return f"  weights: 1/{len(problem.measures)} each"
+    pairs = zip(problem.measures, problem.weights, strict=True)
+    return "  weights: " + some([f"{shortened(m.name or '', 28)} {w:.4g}" for m, w in pairs])
 
 
 def read_candidate(
@@ -83,6 +114,8 @@ def read_candidate(
 
 def _read_like_inputs(path: str, settings: Settings, inputs: Reading) -> Reading | None:
     """Try the inputs' flags. They fit only if they explain every column, which could be a mass."""
+    if settings.gridded:
+        return _read_on_grid(path, settings, inputs)
     if all(vars(settings)[name] is None for name in ("coords", "mass", "decimal", "separator")):
         return None
     try:
@@ -91,6 +124,16 @@ def _read_like_inputs(path: str, settings: Settings, inputs: Reading) -> Reading
         return None
     same_names = list(map(folded, reading.columns)) == list(map(folded, inputs.columns))
     return reading if same_names and not reading.partial else None
+
+
+def _read_on_grid(path: str, settings: Settings, inputs: Reading) -> Reading | None:
+    """The inputs' layout fits a file that it turns into one measure on their grid."""
+    try:
+        reading = Reading(path, replace(settings, group=None, sheet=None))
+    except InputError:
+        return None
+    grids = [grid_of(measure) for measure in reading.measures]
+    return reading if grids == [grid_of(inputs.measures[0])] else None
 
 
 def _for_candidate(message: str, flag: str) -> str:

@@ -43,7 +43,7 @@ def _run(arguments: Namespace) -> int:
     except (GeobaryError, OSError) as error:
         complain("error", str(error))
     except MemoryError:
-        complain("error", "there is not enough memory; use fewer atoms or another method")
+        complain("error", "there is not enough memory; use --max-atoms or another method")
     except SystemError as error:
         # Compiled code hands a pending Ctrl-C back as the cause of a SystemError.
         raise error.__cause__ if isinstance(error.__cause__, KeyboardInterrupt) else error from None

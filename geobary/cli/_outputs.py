@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from ..errors import GeobaryError, InputError, warn
 from ..files import save
 from ..files._atomic import check_writable, write_atomically
 from ..files._result_csv import measure_csv
-from ..files._sources import suffix
+from ..files._sources import STANDARD_INPUT, suffix
 from ..plotting._plot import picture
 from ..problem import Problem
 from ..result import Result
@@ -41,8 +42,13 @@ def check_outputs(results: Sequence[str], plot: str | None, inputs: Sequence[str
             warn(f"{path} goes into a folder of inputs, so the next run would read it as one")
 
 
-def _same(first: str, second: str) -> bool:
-    return os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)
+def _same(path: str, source: str) -> bool:
+    """Whether the path is the source's file, which the shell may have opened as standard input."""
+    try:
+        status = os.fstat(sys.stdin.fileno()) if source == STANDARD_INPUT else os.stat(source)
+        return os.path.samestat(os.stat(path), status)
+    except (OSError, ValueError, AttributeError):  # no such file, or no standard input
+        return False
 
 
 def write_results(

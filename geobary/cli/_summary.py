@@ -5,6 +5,7 @@ from typing import Any
 from .._base.rationals import fraction_text, to_fraction
 from ..files._printable import counted
 from ..result import Result
+from ._coarse import original_bounds
 
 Fields = list[tuple[str, str]]
 
@@ -12,6 +13,7 @@ Fields = list[tuple[str, str]]
 def result_summary(result: Result, seconds: float) -> dict[str, Any]:
     """The keys of `--json`."""
     problem = result.problem
+    merged = any(measure.displacement for measure in problem.measures)
     return {
         "status": result.status,
         "cost": result.cost,
@@ -21,10 +23,13 @@ def result_summary(result: Result, seconds: float) -> dict[str, Any]:
         "points": len(result.points),
         "measures": len(problem.measures),
         "atoms": sum(map(len, problem.measures)),
+        "names": [measure.name for measure in problem.measures],
+        "weights": problem.weights.tolist(),
         "dimension": problem.dimension,
         "metric": problem.metric,
         "method": result.method,
         "seconds": round(seconds, 3),
+        **({"original_bounds": original_bounds(result)} if merged else {}),
     }
 
 
@@ -36,8 +41,9 @@ def result_fields(summary: dict[str, Any]) -> Fields:
         "limit": "the best result so far",
         "approximate": "this method promises no optimum",
     }
+    merged = ", for the merged measures" if "original_bounds" in summary else ""
     fields = [
-        ("status", f"{summary['status']} ({meaning[summary['status']]})"),
+        ("status", f"{summary['status']} ({meaning[summary['status']]}){merged}"),
         ("cost", f"{summary['cost']:.15g}"),
         ("lower bound", f"{summary['lower_bound']:.15g}"),
         ("proven gap", f"{summary['gap']:.2g}"),
@@ -45,6 +51,9 @@ def result_fields(summary: dict[str, Any]) -> Fields:
     if exact:
         long = f"a fraction of {counted(len(exact), 'character')}, given by --json and -o"
         fields.append(("exact cost", exact if len(exact) <= 200 else long))
+    if merged:
+        low, high = summary["original_bounds"]
+        fields.append(("unmerged", f"the optimum lies between {low:.15g} and {high:.15g}"))
     size = f"{summary['points']:,}"
     return [*fields, ("points", size), ("time", f"{summary['seconds']:.2f} s, {summary['method']}")]
 

@@ -32,6 +32,7 @@ def report_warnings() -> None:
     """Show warnings as they come, without file names and source lines."""
     warnings.simplefilter("always", GeobaryWarning)
     warnings.filterwarnings("ignore", "Glyph .* missing from")  # one for each letter of a name
+    warnings.filterwarnings("ignore", module="openpyxl|PIL")  # about styles, and our own limits
     warnings.showwarning = lambda message, *_, **__: complain("warning", str(message))
 
 

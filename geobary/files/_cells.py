@@ -12,6 +12,11 @@ MASS_NAMES = ("mass", "masses")
 LONGITUDES = ("lon", "lng", "long", "longitude")
 LATITUDES = ("lat", "latitude")
 _KNOWN = {*GROUP_NAMES, *MASS_NAMES, *LONGITUDES, *LATITUDES, "x", "y", "z"}
+#: Names of columns that count the draws of a sampler, or the rows.
+COUNTER = re.compile(r"\.?(chain|draw|iter|iteration|step|sample|index|idx|id|row|obs)")
+#: Stands for a formula without a value. It has the form of a spreadsheet's own error values.
+UNSAVED = "#UNSAVED!"
+UNSAVED_CAUSE = "the formula has no saved value; open the workbook in a spreadsheet and save it"
 NUMBERED = re.compile(r"x_?([0-9]{1,6})")
 
 # Not NFKC, which would make 102 of 10².
@@ -59,6 +64,13 @@ def is_number(cell: Cell) -> bool:
 def is_missing(text: str) -> bool:
     """Whether the text is what programs write in place of a number."""
     return bool(_MISSING.fullmatch(text))
+
+
+def is_gap(cell: Cell) -> bool:
+    """Whether the cell is empty, or says that its value is not known."""
+    if not isinstance(cell, str) or cell == UNSAVED or re.search("inf|∞", cell, re.I):
+        return False
+    return cell in ("", "-", "–", "—", ".", "..", "...") or is_missing(cell)
 
 
 def is_value(cell: Cell) -> bool:

@@ -46,11 +46,11 @@ def block_measures(
     check_size(place, count, MAX_MEASURES, "measures")
     try:
         grid = _grid(shape, block, settings)
-        atoms = stack.floats.size if grid.kind == "bins" else int(np.count_nonzero(stack.floats))
-        check_size(place, 0 if settings.invert else atoms, MAX_ATOMS, "atoms")
         for index in range(count):
             own = block.names[index] if block.names else str(index) if count > 1 else None
             label = own if alone and block.names else " ".join(filter(None, [name, own])) or None
+            filled = stack.floats[index] != (stack.floats[index].max() if settings.invert else 0)
+            check_size(place, int(np.count_nonzero(filled)), MAX_ATOMS, "atoms in one measure")
             if settings.invert and grid.kind == "image":
                 yield Measure.from_image(stack[index], invert=True, name=label)
             else:
@@ -66,11 +66,12 @@ def _stack(values: Numbers, place: str, layout: str) -> Numbers:
         raise InputError(
             f"{place} has shape {shape}, but {option('layout', layout)} takes {shapes}"
         )
-    if layout == "image" and len(shape) == 3 and shape[2] in (3, 4) and min(shape[:2]) > 15:
-        warn(
-            f"{place} is read as {shape[0]} images that are {shape[2]} pixels wide; if it is one "
-            "image in colour, convert it to grey"
-        )
+    if layout == "image" and len(shape) == 3 and min(shape[:2]) > 15:
+        read = f"{place} is read as {shape[0]} images of {shape[1]} × {shape[2]} pixels"
+        if shape[2] in (3, 4):
+            warn(f"{read}; if it is one image in colour, convert it to grey")
+        elif shape[0] == shape[1] != shape[2]:
+            warn(f"{read}; if its last axis counts the images, move that axis to the front")
     if len(shape) == axes:
         return values[None]
     return values.arranged(np.transpose) if layout == "columns" else values

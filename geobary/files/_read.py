@@ -1,44 +1,53 @@
-"""Read measures from tables, workbooks, arrays and images."""
+"""Read measures from tables, workbooks, arrays, meshes and images."""
 
 import io
 import zipfile
 import zlib
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._base.lookalikes import FEW
 from .._base.rationals import Numbers, as_array
 from ..errors import InputError, warn
-from ..given import MAX_ATOMS
+from ..given import MAX_ATOMS, date_line_doubt
 from ..measure import Measure, axes_of, grid_of
 from ._cells import folded
-from ._formats import arrays, images
+from ._doubts import points_doubt
+from ._formats import arrays, compressed, geojson, images, meshes
+from ._formats.matlab import matlab_arrays
+from ._formats.parquet import parquet_table
+from ._formats.pixels import Pixels
 from ._layouts import MassBlock, block_measures
-from ._printable import some
+from ._printable import counted, some
 from ._settings import MAX_BYTES, Choice, Settings, check_size, listed, option
-from ._sources import expand, is_frame, read_bytes, suffix
+from ._sources import expand, passed_over, read_bytes, stem_and_suffix
 from ._tables.columns import choose_columns, describe_columns, unused_columns
+from ._tables.frames import frame_table, is_frame
 from ._tables.groups import table_measures
 from ._tables.margins import table_block
-from ._tables.sheets import frame_block, frame_table, workbook_tables
+from ._tables.sheets import workbook_tables
 from ._tables.table import Table
 from ._tables.text import text_table
 
 _REFUSED = {
     (".xls", ".xlsb", ".ods", ".numbers"): "save it as .xlsx or .csv",
     (".pkl", ".pickle", ".pt", ".joblib"): "pickles are never loaded; use numpy.savez or CSV",
-    (".json", ".geojson"): "a saved result is for `geobary plot`, `geobary verify` and load()",
-    (".gz", ".bz2", ".xz", ".zip"): "unpack it first",
-    (".parquet", ".feather", ".h5", ".mat"): "load it in Python, or save it as .csv",
+    (".json",): "a saved result is for `geobary plot`, `geobary verify` and load()",
+    (".zip", ".tar", ".tgz", ".zst", ".7z"): "unpack it first",
+    (".feather", ".h5", ".shp", ".gpkg"): "load it in Python, or save it as .csv or .parquet",
+    (".stl", ".glb", ".gltf"): "save it as .ply or .obj",
 }
+
+_THIN_OUT = "; thin the measures out with --max-atoms, or with Measure.coarsen file by file"
 
 #: The options that only some kinds of input have a use for, and those kinds.
 _USES = {
     "group": ("tables", "arrays"),
     "coords": ("tables", "arrays"),
     "mass": ("tables", "arrays"),
+    "drop_incomplete": ("tables", "arrays"),
     "invert": ("images",),
     "sheet": ("workbooks",),
 }
@@ -54,20 +63,21 @@ def read_measures(
     mass: Choice = None,
     invert: bool = False,
     sheet: Choice = None,
+    drop_incomplete: bool = False,
     header: bool | None = None,
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> list[Measure]:
-    """Read measures from text tables, .xlsx workbooks, .npy and .npz arrays, or images.
+    """Read measures from tables, workbooks, arrays, images, meshes or GeoJSON.
 
     A table with the columns `measure,x,y[,z][,mass]` needs no options. Without a group column,
-    each file is one measure. Decimals and fractions such as 1/3 keep their exact value.
-    Ambiguous input raises an `InputError` that names the option which settles it.
+    each file is one measure. Decimals and fractions such as 1/3 keep their exact value. Input that
+    reads as points but looks like something else draws a `GeobaryWarning`.
 
     Args:
-        source: A path, a folder, a pattern such as "*.csv", a pandas DataFrame, or a list of them.
-            With a layout, an array is a source too.
+        source: A path, a folder, a pattern such as "*.csv", a pandas, GeoPandas or polars frame,
+            or a list of them. With a layout, an array is a source too.
         layout: What the numbers are. "points", the default, has an atom in each row. In the
             others they are masses: "image" has shape (h, w) or (k, h, w), "volume" has (a, b, c)
             or (k, a, b, c), and "rows" and "columns" have a histogram in each.
@@ -79,16 +89,29 @@ def read_measures(
         mass: The column of the masses, or "none" for equal masses.
         invert: Make the dark pixels of images heavy.
         sheet: The sheets of a workbook to read.
+        drop_incomplete: Leave out the rows that lack a number or a label. A warning counts them.
         header: Whether a first row of numbers holds the column names.
         separator, decimal, encoding: For text whose format can't be told from its content.
+
+    Returns:
+        The measures, in the order of their files and then of their first rows.
+
+    Raises:
+        InputError: The input is bad, or is ambiguous. The message names the place, and the option
+            that settles it.
+        TooLargeError: The input is over a limit of size.
 
     >>> import pandas
     >>> read_measures(pandas.DataFrame({"measure": ["a", "a", "b"], "x": [0, "1/3", 2]}))
     [<Measure 'a': 2 atoms in dimension 1>, <Measure 'b': 1 atoms in dimension 1>]
+    >>> read_measures([[5, 3, 0], [1, 1, 2]], layout="rows", bins=[0, 10, 20])[1].masses
+    array([0.25, 0.25, 0.5 ])
     """
     options = {name: value for name, value in locals().items() if name != "source"}
     reading = Reading(source, Settings(**options))
     reading.warn_of_unused_options()
+    reading.warn_of_lookalikes()
+    reading.warn_of_date_line()
     return reading.measures
 
 
@@ -97,6 +120,7 @@ class Reading:
 
     Attributes:
         measures: What was read, in order.
+        atoms: How many atoms they had, before any were merged to leave `max_atoms` in each.
         files: The paths that it came from.
         notes: How it was read, one line for each distinct way.
         axes: The names of the coordinates, as given or from the first header. A table with the
@@ -105,52 +129,79 @@ class Reading:
         partial: Whether a table had columns that were not used.
     """
 
-    def __init__(self, source: Any, settings: Settings, axes: Sequence[str] = ()) -> None:
-        items = expand(source, arrays=settings.layout is not None)
+    def __init__(
+        self,
+        source: Any,
+        settings: Settings,
+        axes: Sequence[str] = (),
+        max_atoms: int | None = None,
+    ) -> None:
+        items = expand(source, settings.layout)
         self.measures: list[Measure] = []
         self.files: list[str] = [item for item in items if isinstance(item, str)]
         self.notes: dict[str, None] = {}
         self.axes = list(axes)
         self.columns: list[str] = []
         self.partial = False
-        self._settings, self._alone, self._atoms = settings, len(items) == 1, 0
+        self._settings, self._alone, self._kept = settings, len(items) == 1, 0
+        self.atoms, self._max_atoms = 0, max_atoms
         self._kinds: set[str] = set()
         self._sizes: dict[str, None] = {}
         self._wrong_ink: dict[str, list[str]] = {}
+        #: The first measures whose every number became a coordinate by default, and their columns.
+        self._guessed: list[Measure] = []
+        self._guessed_from: tuple[str, list[str]] = ("", [])
         for index, item in enumerate(items):
             if isinstance(item, str):
                 self._add_file(item)
             elif is_frame(item):
                 place = "the DataFrame" if self._alone else f"DataFrame {index}"
-                make = frame_block if settings.gridded else frame_table
-                self._add_table(make(item, place), None, self._alone)
+                self._add_table(frame_table(item, place, settings.gridded), None, self._alone)
             else:
-                place = "the array" if self._alone else f"array {index}"
-                self._add_array(item, None, place, None)
+                self._add_array(item, None, "the array" if self._alone else f"array {index}", None)
         self._finish_images()
+        for folder in source if isinstance(source, list | tuple) else [source]:
+            if others := passed_over(folder, self.files):
+                warn(f"{some(others, 3)} left out of the folder; list the files to read them all")
 
     def warn_of_unused_options(self) -> None:
         """Say which options were given, but apply to none of the inputs."""
         for name, kinds in _USES.items():
             value = getattr(self._settings, name)
             if value is not None and value is not False and self._kinds.isdisjoint(kinds):
-                warn(f"--{name} ({name}=) has no effect, as it is for {' and '.join(kinds)}")
+                flag = name.replace("_", "-")
+                warn(f"--{flag} ({name}=) has no effect, as it is for {' and '.join(kinds)}")
+
+    def warn_of_lookalikes(self) -> None:
+        """Say if what was read as points by default looks like something else."""
+        place, titles = self._guessed_from
+        if self._guessed and (doubt := points_doubt(self._guessed, titles)):
+            warn(f"{place} {doubt}. If the reading is right, {option('layout', 'points')} says so")
+
+    def warn_of_date_line(self) -> None:
+        """Say if longitudes lie on both sides of their seam, which matters in the plane."""
+        if self._settings.layout is None and (doubt := date_line_doubt(self.measures)):
+            warn(f"{self._first_place}: {doubt}")
 
     def _add_file(self, path: str) -> None:
-        for suffixes, advice in _REFUSED.items():
-            if suffix(path) in suffixes:
-                raise InputError(f"{path}: {suffix(path)} files are not read as measures; {advice}")
-        data, name = read_bytes(path), Path(path).stem
+        name, ending = stem_and_suffix(path)
+        if ending != ".json":
+            _refuse(path, ending)
+        data, settings = compressed.unpacked(read_bytes(path), path), self._settings
         if data.startswith(b"\x93NUMPY"):
             self._add_array(arrays.load_array(data, path), None, path, name)
         elif data.startswith(b"PK\x03\x04"):
             self._add_archive(data, path, name)
-        elif images.SIGNATURE.match(data) or suffix(path) in images.SUFFIXES:
+        elif images.SIGNATURE.match(data) or ending in images.SUFFIXES:
             self._add_image(data, path, name)
-        elif suffix(path) in (".npy", ".npz", ".xlsx"):
-            raise InputError(f"{path} is not a {suffix(path)} file, or is empty or encrypted")
+        elif data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or ending == ".mat":
+            self._add_arrays(matlab_arrays(data, path), path, name)
+        elif ending in (".npy", ".npz", ".xlsx"):
+            raise InputError(f"{path} is not a {ending} file, or is empty or encrypted")
         else:
-            self._add_table(text_table(data, path, self._settings), name, self._alone)
+            table = _file_table(data, path, ending, settings)
+            del data  # a large file's bytes would add to the peak of memory
+            self._add_table(table, name, self._alone)
 
     def _add_archive(self, data: bytes, path: str, name: str) -> None:
         try:
@@ -161,14 +212,17 @@ class Reading:
                 stored = arrays.load_archive(archive, path) if numeric else None
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
             raise InputError(f"{path} is damaged: {error}") from error
-        if stored is None:
-            self._kinds.add("workbooks")
-            tables = workbook_tables(data, path, self._settings)
-            for sheet, table in tables.items():
-                table.notes += [f"sheet {sheet}"] if len(tables) == 1 else []
-                label = self._part_name(name, sheet, len(tables))
-                self._add_table(table, label, self._alone and len(tables) == 1)
+        if stored is not None:
+            self._add_arrays(stored, path, name)
             return
+        self._kinds.add("workbooks")
+        tables = workbook_tables(data, path, self._settings)
+        for sheet, table in tables.items():
+            table.notes += [f"sheet {sheet}"] if len(tables) == 1 else []
+            label = self._part_name(name, sheet, len(tables))
+            self._add_table(table, label, self._alone and len(tables) == 1)
+
+    def _add_arrays(self, stored: dict[str, np.ndarray], path: str, name: str) -> None:
         pairs = arrays.paired(stored, path)
         for key, points, masses in pairs:
             label = self._part_name(name, key, len(pairs))
@@ -190,10 +244,18 @@ class Reading:
         if sorted(order) == sorted(first_order) and len(set(order)) == len(order):
             roles = roles._replace(coords=[roles.coords[order.index(n)] for n in first_order])
         self.axes = self.axes or (names if all(names) else [])
-        self._add(table_measures(table, roles, self._settings.decimal, name, alone), table.place)
+        measures = table_measures(table, roles, self._settings, name, alone)
+        self._add(measures, table.place)
+        if not roles.mass and not table.geometry:
+            self._note_guess(measures, table.place, list(map(table.title, roles.coords)))
         self.columns = [table.names[index] for index in roles.coords + roles.mass]
         self.partial |= bool(unused_columns(table, roles))
-        self.notes |= dict.fromkeys([describe_columns(table, roles), *table.notes])
+        self.notes |= dict.fromkeys([*describe_columns(table, roles), *table.notes])
+
+    def _note_guess(self, measures: list[Measure], place: str, titles: list[str]) -> None:
+        if all(getattr(self._settings, name) is None for name in ("layout", "coords", "mass")):
+            self._guessed_from = self._guessed_from if self._guessed else (place, titles)
+            self._guessed = [*self._guessed, *measures[:FEW]][:FEW]
 
     def _add_block(self, block: MassBlock, place: str, name: str | None, alone: bool) -> None:
         layout = self._settings.layout
@@ -205,24 +267,28 @@ class Reading:
     def _add_array(
         self, points: Any, masses: np.ndarray | None, place: str, name: str | None
     ) -> None:
-        if self._settings.gridded:
-            if masses is not None:
-                raise InputError(f"{place} holds points with masses, so it takes no layout")
+        settings = self._settings
+        if settings.gridded and masses is not None:
+            raise InputError(f"{place} holds points with masses, so it takes no layout")
+        if arrays.is_table(points, settings):
+            table = arrays.array_table(np.asarray(points), masses, place)
+            self._add_table(table, name, self._alone)
+        elif settings.gridded:
             self._add_block(MassBlock(Numbers(points, place)), place, name, self._alone)
-            return
-        self._kinds.add("arrays")
-        points = as_array(points)
-        if arrays.is_table(points, self._settings):
-            self._add_table(arrays.array_table(points, masses, place), name, self._alone)
-            return
-        self._add(arrays.array_measures(points, masses, place, name, self._settings), place)
-        weighed = masses is not None or listed(self._settings.mass, ())
-        self.notes[f"arrays: a row is an atom, with {'its' if weighed else 'equal'} mass"] = None
+        else:
+            self._kinds.add("arrays")
+            measures = list(arrays.array_measures(as_array(points), masses, place, name, settings))
+            self._add(measures, place)
+            weighed = masses is not None or listed(settings.mass, ())
+            if not weighed:
+                positions = [str(index + 1) for index in range(measures[0].dimension)]
+                self._note_guess(measures, place, positions)
+            how = "its" if weighed else "equal"
+            self.notes[f"arrays: a row is an atom, with {how} mass"] = None
 
     def _add_image(self, data: bytes, path: str, name: str) -> None:
         self._kinds.add("images")
-        frames = list(images.image_frames(data, path))
-        layout = self._settings.layout
+        frames, layout = images.image_frames(data, path), self._settings.layout
         if layout == "volume":
             self._add_slices(frames, path, name)
             return
@@ -236,13 +302,15 @@ class Reading:
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
             self._add([measure], path)
-            self._sizes[f"{frame.width}x{frame.height}"] = None
+            self._sizes[f"{masses.shape[1]}x{masses.shape[0]}"] = None
             if wrong:
                 self._wrong_ink.setdefault(wrong, []).append(path)
 
-    def _add_slices(self, frames: list[Any], path: str, name: str) -> None:
-        if len({frame.size for frame in frames}) > 1 or len(frames) == 1:
-            raise InputError(f"{path} is no volume, which needs several frames of one size")
+    def _add_slices(self, frames: list[Pixels], path: str, name: str) -> None:
+        if len({frame.grey.shape for frame in frames}) > 1 or len(frames) == 1:
+            raise InputError(
+                f"{path} has {counted(len(frames), 'frame')}, but a volume has several of one size"
+            )
         slices = np.stack([images.ink(frame, path, False)[0] for frame in frames])
         slices = slices.max() - slices if self._settings.invert else slices
         self._add_block(MassBlock(Numbers(slices, path)), path, name, self._alone)
@@ -264,6 +332,27 @@ class Reading:
                     f"{place} has dimension {measure.dimension}, "
                     f"but {self._first_place} has dimension {self.measures[0].dimension}"
                 )
-            self.measures.append(measure)
-            self._atoms += len(measure)
-            check_size(f"the input up to {place}", self._atoms, MAX_ATOMS, "atoms")
+            self.atoms += len(measure)
+            self.measures.append(measure.coarsen(self._max_atoms) if self._max_atoms else measure)
+            self._kept += len(self.measures[-1])
+            check_size(f"the input up to {place}", self._kept, MAX_ATOMS, "atoms", _THIN_OUT)
+
+
+def _refuse(path: str, ending: str) -> None:
+    for endings, advice in _REFUSED.items():
+        if ending in endings:
+            raise InputError(f"{path}: {ending} files are not read as measures; {advice}")
+
+
+def _file_table(data: bytes, path: str, ending: str, settings: Settings) -> Table:
+    """Return the table of a file, by what its content or else its name says that it is."""
+    if data.startswith(b"PAR1\x15") or ending == ".parquet":
+        return parquet_table(data, path)
+    if geojson.SIGNATURE.match(data) or ending == ".geojson":
+        return geojson.geojson_table(data, path)
+    if meshes.PLY_SIGNATURE.match(data) or ending == ".ply":
+        return meshes.ply_table(data, path)
+    if ending in (".obj", ".off"):
+        return (meshes.obj_table if ending == ".obj" else meshes.off_table)(data, path, settings)
+    _refuse(path, ending)
+    return text_table(data, path, settings)

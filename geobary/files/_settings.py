@@ -29,6 +29,7 @@ class Settings:
     mass: Choice = None
     invert: bool = False
     sheet: Choice = None
+    drop_incomplete: bool = False
     header: bool | None = None
     separator: str | None = None
     decimal: str | None = None
@@ -73,11 +74,11 @@ def option(name: str, value: str | bool) -> str:
     "--mass w (mass='w')"
     """
     if isinstance(value, bool):
-        return f"--{'' if value else 'no-'}{name} ({name}={value})"
+        return f"--{'' if value else 'no-'}{name.replace('_', '-')} ({name}={value})"
     return f"--{name} {shlex.quote(value)} ({name}={value!r})"
 
 
-def check_size(place: str, count: int, limit: int, unit: str) -> None:
+def check_size(place: str, count: int, limit: int, unit: str, remedy: str = "") -> None:
     """Refuse `count` things if they are over the limit."""
     if count > limit:
-        raise TooLargeError(f"{place} has over {limit:,} {unit}, which is the limit")
+        raise TooLargeError(f"{place} has over {limit:,} {unit}, which is the limit{remedy}")

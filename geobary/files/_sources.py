@@ -4,27 +4,29 @@ import glob
 import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from numbers import Number
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ._formats.images import SUFFIXES as IMAGE_SUFFIXES
+from ..measure import unreadable
+from ._formats import compressed, images, meshes
 from ._settings import MAX_BYTES, check_size
+from ._tables.frames import is_frame
 
 TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xyz", ".xlsx", ".xlsm", ".npy", ".npz"}
+#: In a folder these may be the sources of the tables or images, so they count only without those.
+_RARER_SUFFIXES = {".mat", ".parquet", ".geojson", *meshes.SUFFIXES}
 STANDARD_INPUT = "-"
 
 
-def is_frame(value: Any) -> bool:
-    """Whether `value` is a pandas DataFrame, which we can tell without importing pandas."""
-    return hasattr(value, "columns") and hasattr(value, "iloc")
-
-
-def expand(source: Any, arrays: bool = False) -> list[Any]:
-    """Return the paths, as text, and the frames that `source` stands for, or its `arrays`."""
+def expand(source: Any, layout: str | None = None) -> list[Any]:
+    """Return the paths, as text, the frames and, with a layout, the arrays that `source` holds."""
+    arrays = layout is not None
+    if (cause := unreadable(source)) and not (arrays and hasattr(source, "toarray")):
+        raise InputError(f"the source {cause}")
     if isinstance(source, Mapping):
         raise InputError(
             f"read_measures takes a list, not a {type(source).__name__}; give list(source.values())"
@@ -37,7 +39,10 @@ def expand(source: Any, arrays: bool = False) -> list[Any]:
         return [items]
     found = []
     for item in items:
-        if is_frame(item) or (arrays and _is_array(item)):
+        if layout in ("rows", "columns") and hasattr(item, "to_frame") and hasattr(item, "iloc"):
+            # The index of a pandas Series holds its bins.
+            found.append(item.to_frame() if layout == "columns" else item.to_frame().T)
+        elif is_frame(item) or (arrays and _is_array(item)):
             found.append(item)
         elif _is_path(item) and not hasattr(source, "read"):
             found += _files(os.fsdecode(item))
@@ -73,7 +78,7 @@ def _files(path: str) -> list[str]:
     return matches
 
 
-def _folder(folder: str) -> list[str]:
+def _listing(folder: str) -> list[str]:
     try:
         names = sorted(os.listdir(folder), key=_natural)
     except OSError as error:
@@ -81,20 +86,35 @@ def _folder(folder: str) -> list[str]:
     # Hidden files, Excel's locks and the folder's own notes hold no measures.
     names = [name for name in names if not re.match(r"\.|~\$|(readme|licen[cs]e)\b", name.lower())]
     paths = [os.path.join(folder, name) for name in names]
-    images, tables = (
-        [path for path in paths if suffix(path) in suffixes and not os.path.isdir(path)]
-        for suffixes in (IMAGE_SUFFIXES, TABLE_SUFFIXES)
-    )
-    if images and tables:
+    return [path for path in paths if not os.path.isdir(path)]
+
+
+def _folder(folder: str) -> list[str]:
+    paths = _listing(folder)
+    pictures = [path for path in paths if suffix(path) in images.SUFFIXES]
+    tables = [path for path in paths if suffix(path) in TABLE_SUFFIXES]
+    if pictures and tables:
         raise InputError(
-            f"{folder} holds both images ({images[0]}) and tables ({tables[0]}); choose with a "
+            f"{folder} holds both images ({pictures[0]}) and tables ({tables[0]}); choose with a "
             f"pattern such as {os.path.join(folder, '*' + Path(tables[0]).suffix)}"
         )
-    if not images and not tables:
-        raise InputError(
-            f"{folder} holds no images, and no {', '.join(sorted(TABLE_SUFFIXES))} files"
-        )
-    return images or tables
+    chosen = pictures or tables or _readable(paths)
+    if not chosen:
+        known = ", ".join(sorted(TABLE_SUFFIXES | _RARER_SUFFIXES))
+        raise InputError(f"{folder} holds no images, and no {known} files")
+    return chosen
+
+
+def passed_over(source: Any, chosen: Sequence[str]) -> list[str]:
+    """Return the files of a folder that could be read, but are not among `chosen` in any form."""
+    if not _is_path(source) or not os.path.isdir(source):
+        return []
+    stems, folder = {stem_and_suffix(path)[0] for path in chosen}, os.fsdecode(source)
+    return [path for path in _readable(_listing(folder)) if stem_and_suffix(path)[0] not in stems]
+
+
+def _readable(paths: list[str]) -> list[str]:
+    return [path for path in paths if stem_and_suffix(path)[1] in TABLE_SUFFIXES | _RARER_SUFFIXES]
 
 
 def _natural(name: str) -> tuple[list[Any], str]:
@@ -106,6 +126,12 @@ def _natural(name: str) -> tuple[list[Any], str]:
 def suffix(path: str) -> str:
     """The file name's ending, in lower case."""
     return Path(path).suffix.lower()
+
+
+def stem_and_suffix(path: str) -> tuple[str, str]:
+    """The name and ending of a file, or of the one that it holds compressed."""
+    inner = Path(Path(path).stem if suffix(path) in compressed.SUFFIXES else path)
+    return inner.stem, inner.suffix.lower()
 
 
 def read_bytes(path: str) -> bytes:

@@ -5,6 +5,7 @@ import math
 import re
 import zipfile
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from ...measure import Measure
 from .._cells import LATITUDES, LONGITUDES
 from .._printable import some
 from .._settings import MAX_CELLS, MAX_MEASURES, Settings, check_size, listed
-from .._tables.columns import given_roles
-from .._tables.groups import located
-from .._tables.sheets import typed_table
+from .._tables.columns import Roles, given_roles
+from .._tables.frames import typed_table
+from .._tables.groups import located, table_measures
 from .._tables.table import Table
 
 _MASS = re.compile("mass(es)?", re.IGNORECASE)
@@ -95,11 +96,17 @@ def array_table(array: np.ndarray, masses: np.ndarray | None, place: str) -> Tab
     return typed_table(place, [*names, "mass"], [*columns, masses])
 
 
-def is_table(array: np.ndarray, settings: Settings) -> bool:
-    """Whether the array has named fields, or a column that tells measures apart."""
+def is_table(array: Any, settings: Settings) -> bool:
+    """Whether the array has named fields, or options choose among its rows or its labels."""
+    if not isinstance(array, np.ndarray):
+        return False
     if array.dtype.names:
         return array.ndim == 1
-    return array.ndim == 2 and bool(listed(settings.group, ()))
+    labels = settings.coords if settings.layout == "columns" else settings.group
+    chosen = listed(labels, ()) or (
+        settings.gridded and (settings.header or settings.drop_incomplete)
+    )
+    return array.ndim == 2 and bool(chosen)
 
 
 def array_measures(
@@ -110,11 +117,9 @@ def array_measures(
         raise InputError(f"{place} has shape {points.shape}, not (n,), (n, d) or (k, n, d)")
     check_size(place, math.prod(points.shape[:-1] or points.shape), MAX_ATOMS, "atoms")
     check_size(place, len(points) if points.ndim == 3 else 1, MAX_MEASURES, "measures")
-    if points.ndim > 1 and points.shape[-1] > 7 and 2 * np.count_nonzero(points) < points.size:
-        warn(
-            f"{place} is read as points in dimension {points.shape[-1]}, but is mostly zeros; "
-            "for pixels, save image files or use Measure.from_image"
-        )
+    if settings.drop_incomplete and points.dtype.kind == "f":
+        yield from _complete(points, masses, place, name, settings)
+        return
     if points.ndim < 3:
         yield _measure(points.reshape(len(points), -1), masses, place, name, settings)
         return
@@ -123,6 +128,24 @@ def array_measures(
     for i, layer in enumerate(points):
         label = f"{name} {i}" if name else str(i)
         yield _measure(layer, None if masses is None else masses[i], place, label, settings)
+
+
+def _complete(
+    points: np.ndarray, masses: np.ndarray | None, place: str, name: str | None, settings: Settings
+) -> list[Measure]:
+    """Read the array as a table, whose rows with NaN can be dropped, as padding is."""
+    stack = points if points.ndim == 3 else points.reshape(1, len(points), -1)
+    count, size, width = stack.shape
+    if masses is not None and masses.size != count * size:
+        raise InputError(f"{place} has shape {points.shape}, but its masses have {masses.shape}")
+    _, coords, mass = given_roles(Table(place, [""] * width, []), settings)
+    coords = coords or [i for i in range(width) if i not in mass]
+    columns = [*stack.reshape(-1, width).T, np.repeat(np.arange(count), size)]
+    if masses is not None and not mass:
+        columns, mass = [*columns, masses.ravel()], [width + 1]
+    roles = Roles([width] if points.ndim == 3 else [], coords, mass)
+    table = typed_table(place, [""] * len(columns), columns)
+    return table_measures(table, roles, settings, name, alone=False)
 
 
 def _measure(

@@ -2,18 +2,13 @@
 
 import io
 import re
-import warnings
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import GeobaryError, InputError, TooLargeError, warn
 from ...given import MAX_ATOMS
 from .._settings import check_size, option
-
-if TYPE_CHECKING:
-    from PIL.Image import Image
+from .pixels import Pixels, frame_pixels
 
 SUFFIXES = {".png", ".jpg", ".jpeg", ".gif", ".bmp", ".tif", ".tiff", ".webp"}
 SUFFIXES |= {".pbm", ".pgm", ".ppm"}
@@ -22,26 +17,31 @@ MAX_PIXELS = 25_000_000
 
 #: Pillow's other formats include some that start outside programs.
 _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP", "PPM")
-#: Rec. 601, in whole numbers, so that grey stored as colour gives the same masses.
-_LUMA = np.array([299, 587, 114], np.int32)
-_WHITE = 255 * int(_LUMA.sum())
+#: In a TIFF page's NewSubfileType, the bits of a reduced copy and of a mask.
+_SUBFILE_TYPE, _DERIVED = 254, 0b101
 
 
-def image_frames(data: bytes, place: str) -> Iterator["Image"]:
-    """Yield each frame of an image file, the right way up."""
-    from PIL import Image, ImageOps
+def image_frames(data: bytes, place: str) -> list[Pixels]:
+    """Return each frame of an image file, without previews."""
+    from PIL import Image
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-            image = Image.open(io.BytesIO(data), formats=_FORMATS)
+        image = Image.open(io.BytesIO(data), formats=_FORMATS)
         # A camera's further frames are previews of the first.
         count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
+        frames, pixels = [], 0
         for index in range(count):
             image.seek(index)
-            check_size(place, count * image.width * image.height, MAX_PIXELS, "pixels")
-            yield ImageOps.exif_transpose(image)
-    except Image.DecompressionBombError:
+            pixels += image.width * image.height
+            # Only the pages of a TIFF file differ in size.
+            least = pixels if image.format == "TIFF" else count * image.width * image.height
+            check_size(place, least, MAX_PIXELS, "pixels")
+            if count == 1 or not getattr(image, "tag_v2", {}).get(_SUBFILE_TYPE, 0) & _DERIVED:
+                frames.append(frame_pixels(image, data))
+        if not frames:
+            raise InputError(f"{place} holds only previews and masks")
+        return frames
+    except (Image.DecompressionBombError, Image.DecompressionBombWarning):
         raise TooLargeError(f"{place} has over {MAX_PIXELS:,} pixels, which is the limit") from None
     except Image.UnidentifiedImageError:
         raise InputError(f"{place} is not an image in any of {', '.join(_FORMATS)}") from None
@@ -51,34 +51,21 @@ def image_frames(data: bytes, place: str) -> Iterator["Image"]:
         raise InputError(f"{place} is a damaged image: {error}") from error
 
 
-def ink(image: "Image", place: str, invert: bool) -> tuple[np.ndarray, str | None]:
+def ink(frame: Pixels, place: str, invert: bool) -> tuple[np.ndarray, str | None]:
     """Return each pixel's mass, and "dark" or "light" if that is the ink but `invert` disagrees."""
-    grey, opacity = _grey_and_opacity(image)
+    grey, opacity, white = frame
     if not np.isfinite(grey).all():
         raise InputError(f"{place} has pixels that are NaN or infinite")
     if opacity is None or opacity.min() == opacity.max() > 0:
         masses, dark = (grey.max() - grey if invert else grey), _is_dark_on_light(grey)
     else:
-        masses, dark = _ink_on_glass(grey, opacity, invert)
+        masses, dark = _ink_on_glass(grey, opacity, white, invert)
     check_size(place, int(np.count_nonzero(masses)), MAX_ATOMS, "pixels with mass" + _hint(dark))
     return masses, None if dark in (None, invert) else "dark" if dark else "light"
 
 
 def _hint(dark: bool | None) -> str:
     return " (dark ink on white needs --invert)" if dark else ""
-
-
-def _grey_and_opacity(image: "Image") -> tuple[np.ndarray, np.ndarray | None]:
-    if image.mode == "F":
-        return np.asarray(image), None
-    if image.mode.startswith("I"):  # converting would clip these to 8 bits
-        grey = np.asarray(image).astype(np.int64)
-        clear = image.info.get("transparency")
-        return grey, None if clear is None else grey != clear
-    if image.mode in ("1", "L") and not image.has_transparency_data:
-        return np.asarray(image).astype(np.int64), None
-    pixels = np.asarray(image.convert("RGBA"))
-    return (pixels[..., :3] @ _LUMA).astype(np.int64), pixels[..., 3]
 
 
 def _is_dark_on_light(grey: np.ndarray) -> bool | None:
@@ -92,13 +79,13 @@ def _is_dark_on_light(grey: np.ndarray) -> bool | None:
 
 
 def _ink_on_glass(
-    grey: np.ndarray, opacity: np.ndarray, invert: bool
+    grey: np.ndarray, opacity: np.ndarray, white: int, invert: bool
 ) -> tuple[np.ndarray, bool | None]:
     """Transparent pixels have no mass, whatever colour they hide."""
     visible = grey[opacity > 0]
     if not visible.size or visible.min() == visible.max():
         return opacity.astype(np.int64), None
-    white = max(_WHITE if opacity.dtype != bool else 0, int(visible.max()))
+    white = max(white, int(visible.max()))
     dark = True if np.median(visible) < 0.1 * white else None
     if visible.size > 0.75 * grey.size:  # an opaque picture with, say, rounded corners
         dark = _is_dark_on_light(np.where(opacity > 0, grey, np.median(visible)))

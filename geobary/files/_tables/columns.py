@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ...errors import InputError, warn
 from .._cells import (
+    COUNTER,
     GROUP_NAMES,
     LATITUDES,
     LONGITUDES,
@@ -13,11 +14,13 @@ from .._cells import (
     NUMBERED,
     bare,
     folded,
+    is_known_name,
     is_number,
     is_value,
 )
 from .._printable import some
 from .._settings import Settings, listed, option
+from .advice import layout_advice
 from .table import SAMPLE, Table
 
 _LIKE_MASS = {"w", "m", "p", "n", "weight", "weights", "count", "counts", "freq", "frequency"}
@@ -40,6 +43,8 @@ def choose_columns(table: Table, settings: Settings, alone: bool) -> Roles:
     A table that is not `alone` is expected to hold one measure.
     """
     group, coords, mass = given_roles(table, settings)
+    if settings.coords is None:
+        coords = _geometry(table)
     free = [i for i in range(table.width) if i not in group + coords + mass]
     if settings.group is None:
         group = _named(table, free, GROUP_NAMES[:2]) or _named(table, free, GROUP_NAMES)
@@ -59,6 +64,22 @@ def choose_columns(table: Table, settings: Settings, alone: bool) -> Roles:
     elif mass_is_open:
         _note_unused_mass(table, numeric)
     return Roles(group, coords, mass)
+
+
+def _geometry(table: Table) -> list[int]:
+    """Return the source's own coordinates, unless other columns are named as such."""
+    if not table.geometry:
+        return []
+    named = _named_coordinates(table, list(range(table.geometry[0])))  # among the columns before
+    if len(named) < 2:
+        return table.geometry
+    if table.column(named[0], SAMPLE) != table.column(table.geometry[0], SAMPLE):
+        own = ",".join(str(index + 1) for index in table.geometry)
+        warn(
+            f"{table.place}: the coordinates are the columns {some(_titles(table, named))}, which "
+            f"differ from the geometry; use {option('coords', own)} for that"
+        )
+    return named
 
 
 def given_roles(table: Table, settings: Settings) -> Roles:
@@ -119,7 +140,7 @@ def _named_coordinates(table: Table, free: list[int]) -> list[int]:
 
 def _is_numeric(table: Table, index: int) -> bool:
     """Whether most cells are meant as numbers. The rest are reported when they are read."""
-    filled = [cell for cell in table.column(index) if cell != ""][:SAMPLE]
+    filled = table.sample(index)
     dates = all(_DATE.match(str(cell)) and not is_number(cell) for cell in filled)
     return not dates and 2 * sum(map(is_value, filled)) >= len(filled)
 
@@ -134,7 +155,7 @@ def _numbers_rows(table: Table, index: int) -> bool:
 
 
 def _repeats(table: Table, index: int) -> bool:
-    return 1 < len(set(table.column(index)) - {""}) < len(table.rows)
+    return 1 < len(set(table.distinct(index)) - {""}) < len(table.rows)
 
 
 def _titles(table: Table, columns: Sequence[int]) -> list[str]:
@@ -167,12 +188,17 @@ def _coordinates(
     like_mass = [i for i in others if bare(table.names[i]) in _LIKE_MASS]
     unexplained = others and (named or len(others) > 2 or (like_mass and len(others) == 2))
     if unexplained and mass_is_open:
+        _ask_for_parameters(table, columns)
         suspect = table.title((like_mass or others)[-1])
         grouping = "; if a column tells the measures apart, add --group" if may_group else ""
+        titles = ",".join(_titles(table, columns[:30]))
+        listing = f"list the coordinates, as in {option('coords', titles)}"
+        if len(columns) > 12 and not named:
+            listing = f"{option('mass', 'none')} if all are coordinates"
         raise InputError(
-            f"{table.place}: column {suspect} could be a mass or a coordinate; use "
-            f"{option('mass', suspect)}, or list the coordinates, as in "
-            f"{option('coords', ','.join(_titles(table, columns[:30])))}{grouping}"
+            f"{table.place}{'' if named else layout_advice(table, others)}: "
+            f"column {suspect} could be a mass or a coordinate; use "
+            f"{option('mass', suspect)}, or {listing}{grouping}"
         )
     if len(named) > 1 and others:
         warn(
@@ -188,6 +214,20 @@ def _coordinates(
     return columns
 
 
+def _ask_for_parameters(table: Table, columns: list[int]) -> None:
+    """A sampler's output has counters and, from Stan, diagnostics whose names end in __."""
+    names = {index: bare(table.names[index]) for index in columns}
+    rest = [i for i, name in names.items() if not (name.endswith("__") or COUNTER.fullmatch(name))]
+    sampled = any(re.fullmatch(r".+__|\.?(chain|draw)", name) for name in names.values())
+    if sampled and rest:
+        chains = [table.title(i) for i, name in names.items() if name.strip(".") == "chain"]
+        raise InputError(
+            f"{table.place} looks like the draws of a sampler; list the parameters, as in "
+            f"{option('coords', ','.join(_titles(table, rest[:30])))}"
+            + (f", and add {option('group', chains[0])}" if chains else "")
+        )
+
+
 def _note_unused_mass(table: Table, numeric: list[int]) -> None:
     for index in numeric:
         if bare(table.names[index]) in _LIKE_MASS:
@@ -197,14 +237,18 @@ def _note_unused_mass(table: Table, numeric: list[int]) -> None:
 def unused_columns(table: Table, roles: Roles) -> list[int]:
     """Return the columns that hold something but have no role."""
     used = roles.group + roles.coords + roles.mass
-    return [i for i in range(table.width) if i not in used and set(table.column(i)) != {""}]
+    return [i for i in range(table.width) if i not in used and table.sample(i)]
 
 
-def describe_columns(table: Table, roles: Roles) -> str:
+def describe_columns(table: Table, roles: Roles) -> list[str]:
     """Say which columns were used, and for what."""
     unused = unused_columns(table, roles)
     parts = {"group": roles.group, "coordinates": roles.coords, "mass": roles.mass}
     said = [f"{role} {some(_titles(table, part))}" for role, part in parts.items() if part]
     said += [] if roles.mass else ["equal masses"]
     said += [f"not used {some(_titles(table, unused))}"] if unused else []
-    return "columns: " + "; ".join(said)
+    lines = ["columns: " + "; ".join(said)]
+    titles = _titles(table, roles.coords)
+    if not roles.mass and len(titles) > 1 and not all(map(is_known_name, titles)):
+        lines.append(f"each row is one point ({some(titles)}), and no column is a mass; see --mass")
+    return lines

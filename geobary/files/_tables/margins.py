@@ -14,14 +14,16 @@ from ..._base.arrays import Floats
 from ..._base.grid import evenly_spaced
 from ..._base.rationals import Numbers
 from ...errors import InputError, warn
+from ...given import label_text
 from .._cells import Cell, bare, is_known_name, is_missing, is_number
 from .._layouts import MassBlock
 from .._printable import some
 from .._settings import Choice, Settings, listed, option
 from .columns import find_column
-from .groups import label_text
-from .numbers import check_masses, read_numbers
-from .table import SAMPLE, Row, Table, is_total
+from .groups import complete_rows
+from .numbers import check_masses, lacks_number, read_numbers
+from .rows import Row
+from .table import SAMPLE, Table, is_total
 
 #: What people write in the corner of a table whose first row or column holds bins.
 _CORNERS = re.compile(
@@ -33,7 +35,7 @@ _OF_POINTS = ("measure", "lon", "lat", "longitude", "latitude")
 
 
 def table_block(table: Table, settings: Settings) -> MassBlock:
-    """Split a table into masses and labels. If it has `names`, its first row repeats them."""
+    """Split a table into masses and labels."""
     layout = str(settings.layout)
     if layout == "volume":
         raise InputError(
@@ -44,9 +46,10 @@ def table_block(table: Table, settings: Settings) -> MassBlock:
         raise InputError(
             f"with {option('layout', layout)} all numbers are masses; leave out --mass"
         )
-    headed = _is_headed(table, settings)
-    head = _cells(table, table.rows[0]) if headed else [""] * table.width
-    body = replace(table, names=list(map(label_text, head)), rows=table.rows[headed:])
+    headed = table.named or _is_headed(table, settings)
+    skipped = int(headed and not table.named)
+    head = _cells(table, table.rows[0]) if skipped else table.names
+    body = replace(table, names=list(map(label_text, head)), rows=table.packed[skipped:])
     if not body.rows:
         raise InputError(f"{table.place} has a header but no rows of numbers")
     if _names_points(body):
@@ -58,14 +61,17 @@ def table_block(table: Table, settings: Settings) -> MassBlock:
     columns = [index for index in range(body.width) if index not in margin]
     if not columns:
         raise InputError(f"{table.place} has no column of numbers left for the masses")
-    columns = _without_totals(body, margin, columns)
+    body, columns = _without_totals(body, margin, columns)
+    if settings.drop_incomplete and layout != "image":
+        body = complete_rows(body, columns, margin)
     values = read_numbers(body, columns, settings.decimal)
-    check_masses(body, columns, values)
+    check_masses(body, columns, values.floats)
     if layout == "image":
         return MassBlock(values)
     if layout == "rows":
-        labels = zip(*(map(label_text, body.column(index)) for index in margin), strict=True)
-        header = replace(body, rows=table.rows[:1])
+        naming = [index for index in margin if body.names[index]] or margin
+        labels = zip(*(map(label_text, body.column(index)) for index in naming), strict=True)
+        header = replace(body, rows=[Row(table.rows[0].line, head)])
         bins = _bins(header, columns, [head[i] for i in columns], settings) if headed else None
         return MassBlock(values, list(map(" ".join, labels)), bins and bins[0])
     numeric = [index for index in margin if all(map(is_number, body.column(index, SAMPLE)))]
@@ -95,9 +101,9 @@ def _mostly_text(cells: Sequence[Cell]) -> bool:
 
 def _is_headed(table: Table, settings: Settings) -> bool:
     """Whether the first row is a header."""
-    if table.named or settings.header is not None:
-        return table.named or bool(settings.header)
-    first, rest = _cells(table, table.rows[0]), replace(table, rows=table.rows[1:])
+    if settings.header is not None:
+        return settings.header
+    first, rest = _cells(table, table.rows[0]), replace(table, rows=table.packed[1:])
     if not rest.rows:
         return False
     labels = [i for i in range(table.width) if _mostly_text(rest.column(i, SAMPLE))]
@@ -109,11 +115,9 @@ def _is_headed(table: Table, settings: Settings) -> bool:
     if not all(is_number(first[i]) for i in columns):
         return False
     values = read_numbers(replace(table, rows=table.rows[:1]), columns, settings.decimal).floats[0]
-    corner = first[labels[0]] if labels else ""
-    if settings.layout == "rows":
-        verdict = _holds_bins(values, corner, rest.column(labels[0], SAMPLE) if labels else [])
-    else:
-        verdict = _holds_names(values, corner)
+    if labels and _is_corner(first[labels[0]], rest.column(labels[0], SAMPLE)):
+        return True
+    verdict = _holds_bins(values) if settings.layout == "rows" else _holds_names(values)
     if verdict is None:
         raise InputError(
             f"{table.at(table.rows[0])}: {some([str(first[i]) for i in columns], 6)} could be "
@@ -137,38 +141,39 @@ def _margin(body: Table, settings: Settings) -> list[int]:
     if choice is not None:
         chosen = [find_column(body, part) for part in listed(choice, body.names)]
         return chosen + [i for i in text if i not in chosen and name == "group"]
-    if body.named and not body.names[0]:
-        text = sorted({0, *text})
-        # pandas writes its row numbers before the real labels.
-        if body.column(0) != [str(i) for i in range(len(body.rows))]:
-            return text
-    first = next((index for index in range(body.width) if index not in text), None)
-    if first is None or body.width - len(text) < 2 or not all(map(is_number, body.column(first))):
-        return text
-    corner, others = body.names[first], body.names[first + 1 :]
-    if _is_text(corner) and all(is_number(cell) or is_total(cell) for cell in others):
-        return [*text, first]
-    values = read_numbers(body, [first], settings.decimal).floats[:, 0]
-    if name == "coords":
-        verdict = _holds_bins(values, corner if _is_text(corner) else "", others)
-    else:
-        verdict = _holds_names(values, corner if _is_text(corner) else "")
+    # A column without a name is an index. pandas may write one before the real labels.
+    index = [0] if body.named and not body.names[0] else []
+    counts = bool(index) and body.column(0) == [str(i) for i in range(len(body.rows))]
+    numeric = [i for i in range(body.width) if i not in text + index]
+    if len(numeric) < 2 or not all(map(is_number, body.column(numeric[0], SAMPLE))):
+        return sorted({*index, *text})
+    first, corner = numeric[0], body.names[numeric[0]]
+    others = [body.names[i] for i in numeric[1:]]
+    verdict: bool | None = _is_text(corner) and (
+        _is_corner(corner, others) or all(is_number(cell) or is_total(cell) for cell in others)
+    )
+    if not verdict and (counts or not index) and not is_number(corner):
+        cells = replace(body, rows=body.packed[~lacks_number(body.packed.columns[first])])
+        values = read_numbers(cells, [first], settings.decimal).floats[:, 0]
+        verdict = _holds_bins(values) if name == "coords" else _holds_names(values)
     if verdict is None:
         raise InputError(
             f"{body.place}: column {body.title(first)} could be labels or masses; use "
             f"{option(name, body.title(first))} for labels, or {option(name, 'none')}"
         )
-    return [*text, first] if verdict else text
+    return sorted({*index, *text, *([first] if verdict else [])})
 
 
-def _holds_bins(values: Floats, corner: Cell, names: Sequence[Cell]) -> bool | None:
-    """Whether a line of numbers labels the bins, or None if it could as well be a histogram.
+def _is_corner(corner: Cell, names: Sequence[Cell]) -> bool:
+    """Whether a line's own label says that it holds labels, unlike those of the other lines."""
+    return bool(_CORNERS.fullmatch(bare(corner))) and not any(
+        _CORNERS.fullmatch(bare(name)) for name in names
+    )
 
-    `corner` is its own label, and `names` are those of the other lines.
-    """
+
+def _holds_bins(values: Floats) -> bool | None:
+    """Whether a line of numbers labels the bins, or None if it could as well be a histogram."""
     steps = np.diff(values)
-    if _CORNERS.fullmatch(bare(corner)) and not any(_CORNERS.fullmatch(bare(n)) for n in names):
-        return True
     if not len(steps) or not ((steps > 0).all() or (steps < 0).all()):
         return False
     if values.min() < 0:
@@ -182,24 +187,23 @@ def _holds_bins(values: Floats, corner: Cell, names: Sequence[Cell]) -> bool | N
     return None if len(values) > 2 else False
 
 
-def _holds_names(values: Floats, corner: Cell) -> bool | None:
-    """Whether a line of numbers names or counts the others, as years and row numbers do."""
-    if _CORNERS.fullmatch(bare(corner)) and not any(map(str.isdigit, corner)):
-        return True
+def _holds_names(values: Floats) -> bool | None:
+    """Return None if a line of numbers could name the others, as years and row numbers do."""
     whole = len(values) > 1 and (values % 1 == 0).all() and (np.diff(values) > 0).all()
     years = whole and values[0] >= 1800 and values[-1] <= 2200
     counts = whole and len(values) > 3 and evenly_spaced(values) and values[1] - values[0] == 1
     return None if years or counts else False
 
 
-def _without_totals(body: Table, margin: list[int], columns: list[int]) -> list[int]:
-    """Drop a last row of totals, and return the columns without a last one of totals."""
-    if len(body.rows) > 1 and any(is_total(_cells(body, body.rows[-1])[i]) for i in margin):
-        warn(f"{body.at(body.rows.pop())} is left out, as it is a row of totals")
+def _without_totals(body: Table, margin: list[int], columns: list[int]) -> tuple[Table, list[int]]:
+    """Leave out a last row and a last column of totals."""
+    if len(body.rows) > 1 and any(is_total(body.rows[-1].cells[i]) for i in margin):
+        warn(f"{body.at(body.rows[-1])} is left out, as it is a row of totals")
+        body = replace(body, rows=body.rows[:-1])
     if len(columns) > 1 and is_total(body.names[columns[-1]]):
         warn(f"{body.place}: column {body.title(columns[-1])} is left out, as it holds totals")
-        return columns[:-1]
-    return columns
+        columns = columns[:-1]
+    return body, columns
 
 
 def _bins(

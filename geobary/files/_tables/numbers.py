@@ -1,23 +1,58 @@
-"""Columns of cells as exact fractions. No text passes through a float."""
+"""Columns of cells as numbers, with their exact values."""
 
 from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
+from ..._base.arrays import Floats
 from ..._base.rationals import Numbers, to_fraction
 from ...errors import GeobaryError, InputError
 from ...measure import MAX_COORDINATE
-from .._cells import Cell, readings
+from .._cells import UNSAVED, UNSAVED_CAUSE, Cell, is_gap, is_number, readings
 from .._printable import shortened
 from .._settings import option
-from .table import Table
+from .plain import is_odd, plain_numbers
+from .rows import cells_of
+from .table import SAMPLE, Table
 
 _LARGEST = int(MAX_COORDINATE)
 
 
 def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> Numbers:
     """Return the columns with their exact values, or name the first cell that is no number."""
+    packed = [table.packed.columns[index] for index in columns]
+    plain = plain_numbers(packed, decimal, table.separator)
+    if plain is not None:
+        return plain
+    # The slow way would take long to reach a bad cell far down.
+    odd = np.argwhere(np.column_stack([is_odd(column) for column in packed]))
+    for row, column in odd[:SAMPLE].tolist():
+        (cell,) = cells_of(packed[column][[row]])
+        if not is_number(cell):
+            raise InputError(f"{table.at(table.rows[row], columns[column])}: {_fault(cell)}")
+    return _cell_by_cell(table, columns, decimal)
+
+
+def lacks_number(column: np.ndarray) -> np.ndarray:
+    """Return which cells of a packed column are empty, or say that the number is not known."""
+    gaps = is_odd(column)
+    gaps[gaps.copy()] = list(map(is_gap, cells_of(column[gaps])))
+    return gaps
+
+
+def _fault(cell: str) -> str:
+    """Say why a cell is no number."""
+    if cell == UNSAVED:
+        return UNSAVED_CAUSE
+    way_out = f"; fill it, or leave such rows out with {option('drop_incomplete', True)}"
+    if not cell:
+        return f"the number is missing (an empty cell or NaN){way_out}"
+    cause = f"'{shortened(cell)}' is not a finite number such as -1.5, 2e-3 or 1/3"
+    return cause + (way_out if is_gap(cell) else "")
+
+
+def _cell_by_cell(table: Table, columns: Sequence[int], decimal: str | None) -> Numbers:
     cells = [table.column(index) for index in columns]
     texts = dict.fromkeys(cell for column in cells for cell in column if isinstance(cell, str))
     spellings = {text: readings(text) for text in texts}
@@ -38,16 +73,16 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> N
         raise InputError(f"{where}: the number is beyond ±{MAX_COORDINATE:g}; rescale") from None
 
 
-def check_coordinates(table: Table, columns: Sequence[int], values: Numbers) -> None:
+def check_coordinates(table: Table, columns: Sequence[int], values: Floats) -> None:
     """Name the first coordinate that is too large."""
-    for row, column in np.argwhere(np.abs(values.floats) > MAX_COORDINATE)[:1]:
+    for row, column in np.argwhere(np.abs(values) > MAX_COORDINATE)[:1]:
         where = table.at(table.rows[row], columns[column])
         raise InputError(f"{where}: the coordinate is beyond ±{MAX_COORDINATE:g}; rescale")
 
 
-def check_masses(table: Table, columns: Sequence[int], values: Numbers) -> None:
+def check_masses(table: Table, columns: Sequence[int], values: Floats) -> None:
     """Name the first negative mass."""
-    for index, column in np.argwhere(values.floats < 0)[:1]:
+    for index, column in np.argwhere(values < 0)[:1]:
         row = table.rows[index]
         mass = shortened(str(row.cells[columns[column]]))
         raise InputError(f"{table.at(row, columns[column])}: the mass {mass} is negative")
@@ -61,11 +96,9 @@ def _number(
     found = spellings[cell]
     if mark in found:
         return to_fraction(found[mark])
-    if not cell:
-        raise InputError("the number is missing (an empty cell or NaN); fill it or delete the row")
-    quoted = f"'{shortened(cell)}'"
     if not found:
-        raise InputError(f"{quoted} is not a finite number such as -1.5, 2e-3 or 1/3")
+        raise InputError(_fault(cell))
+    quoted = f"'{shortened(cell)}'"
     if strict:
         raise InputError(f"{quoted} is not a number with the decimal mark {mark!r}")
     if len(set(found.values())) > 1:

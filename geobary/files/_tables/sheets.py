@@ -1,24 +1,26 @@
-"""Tables whose cells have types: Excel sheets, DataFrames and numpy records."""
+"""The sheets of an Excel workbook."""
 
 import io
-import math
-import numbers
 import re
-import warnings
 import zipfile
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Sequence
-from decimal import Decimal
 from typing import Any
 
-from ...errors import GeobaryError, InputError
-from ...given import MAX_ATOMS
-from .._cells import Cell, folded, is_known_name, is_number
+from ...errors import InputError, TooLargeError, warn
+from .._cells import UNSAVED, folded, is_known_name, is_number
+from .._formats.extras import reading
 from .._printable import some
 from .._settings import MAX_CELLS, Settings, check_size, listed, option
-from .table import SAMPLE, Row, Table, find_table
+from .rows import Row, typed_cell
+from .table import SAMPLE, Table, find_table
 
 _MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]{1,3})([0-9]+):\1([0-9]+)"')
+#: A cell with a formula, and the value that was saved with it.
+_FORMULA = re.compile(
+    rb"<(?:\w+:)?c ([^<>]*+)>\s*<(?:\w+:)?f\b[^<>]*+>(?:[^<]*+</(?:\w+:)?f>)?\s*"
+    rb"(?:<(?:\w+:)?v>([^<]*+))?"
+)
+_MAX_COLUMNS = 16_384
 
 
 def workbook_tables(data: bytes, place: str, settings: Settings) -> dict[str, Table]:
@@ -35,19 +37,20 @@ def workbook_tables(data: bytes, place: str, settings: Settings) -> dict[str, Ta
 def _read_sheets(data: bytes, place: str, settings: Settings) -> dict[str, list[Row]]:
     import openpyxl
 
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which we don't need
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = _choose(book.worksheets, place, settings)
-            return {
-                sheet.title: _fill_merged(_sheet_rows(sheet, place), _merged(data, sheet), place)
-                for sheet in sheets
-            }
-    except GeobaryError:
-        raise
-    except Exception as error:  # openpyxl has no error class of its own for a damaged file
-        raise InputError(f"{place} is not a readable .xlsx workbook: {error}") from error
+    with reading(place, ".xlsx workbook"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        # Opening a workbook already parses a sheet that does not declare its size.
+        for part in archive.namelist():
+            if "worksheets/" in part:
+                _check_cells(archive.read(part), place)
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        return {
+            sheet.title: _read_sheet(
+                sheet,
+                archive.read(sheet._worksheet_path),
+                f"{place}, sheet {sheet.title!r}",
+            )
+            for sheet in _choose(book.worksheets, place, settings)
+        }
 
 
 def _choose(sheets: list[Any], place: str, settings: Settings) -> list[Any]:
@@ -62,26 +65,51 @@ def _choose(sheets: list[Any], place: str, settings: Settings) -> list[Any]:
     return [by_name[folded(name)] for name in wanted] or visible or sheets
 
 
-def _sheet_rows(sheet: Any, place: str) -> list[Row]:
+def _read_sheet(sheet: Any, xml: bytes, place: str) -> list[Row]:
+    """Read the values through openpyxl, and from the XML what it only tells of a loaded sheet."""
     sheet.reset_dimensions()  # some programs declare a wrong size, which would cut the table
-    rows, count = [], 0
+    rows, count, unsaved = [], 0, _unsaved(xml, place)
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         count += len(values) + 1
         check_size(place, count, MAX_CELLS, "cells")
-        rows += _filled([(line, values)])
+        cells = [UNSAVED if (line, i) in unsaved else typed_cell(v) for i, v in enumerate(values)]
+        if any(cell != "" for cell in cells):
+            rows.append(Row(line, cells))
     width = max((len(row.cells) for row in rows), default=0)
     check_size(place, width * len(rows), MAX_CELLS, "cells")
-    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+    rows = [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+    spans = [(_column(c), int(a), int(b)) for c, a, b in _MERGED_DOWN.findall(xml)]
+    return _fill_merged(rows, spans, place)
 
 
-def _merged(data: bytes, sheet: Any) -> list[tuple[int, int, int]]:
-    """Return the column, first line and last line of each cell that is merged downwards."""
+def _check_cells(xml: bytes, place: str) -> None:
+    """Count first, as openpyxl takes seconds for a million cells, and holds a whole row."""
+    elements = xml.count(b"<") - xml.count(b"</")
+    filled = xml.count(b"v>") // 2 + xml.count(b"is>") // 2
+    check_size(place, max(filled, elements - 4 * filled), MAX_CELLS, "cells")
+    if elements > 4 * _MAX_COLUMNS * (xml.count(b"row>") + 10) + 2 * xml.count(b"<row "):
+        raise TooLargeError(f"{place} has a row of over {_MAX_COLUMNS:,} cells, which is the limit")
+
+
+def _column(letters: bytes) -> int:
     from openpyxl.utils import column_index_from_string
 
-    # openpyxl reports these only if it loads every cell, which no size limit could then stop.
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        spans = _MERGED_DOWN.findall(archive.read(sheet._worksheet_path))
-    return [(column_index_from_string(c.decode()) - 1, int(a), int(b)) for c, a, b in spans]
+    return int(column_index_from_string(letters.decode())) - 1
+
+
+def _unsaved(xml: bytes, place: str) -> set[tuple[int, int]]:
+    """Return the line and column of each formula without a value, as scripts write them."""
+    formulas, unsaved = _FORMULA.findall(xml), set()
+    for attributes, value in formulas:
+        cell = re.search(rb'\br="([A-Z]+)([0-9]+)"', attributes)
+        if cell and not value and not re.search(rb't="(str|inlineStr)"', attributes):
+            unsaved.add((int(cell[2]), _column(cell[1])))
+    if formulas and all(value == b"0" for _, value in formulas):
+        warn(
+            f"{place}: every formula has the value 0, which some programs write without "
+            "calculating; if that is wrong, recalculate the workbook in a spreadsheet and save it"
+        )
+    return unsaved
 
 
 def _fill_merged(rows: list[Row], spans: list[tuple[int, int, int]], place: str) -> list[Row]:
@@ -109,50 +137,3 @@ def _sheet_with_data(sheets: dict[str, list[Row]], place: str) -> dict[str, list
             f"{option('sheet', ','.join(names))}"
         )
     return {names[0]: sheets[names[0]]}
-
-
-def frame_table(frame: Any, place: str) -> Table:
-    """Return the table of a pandas DataFrame. A named index counts as a column."""
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
-    check_size(place, len(frame), MAX_ATOMS, "rows")
-    check_size(place, frame.size, MAX_CELLS, "cells")
-    columns = []
-    for _, series in frame.items():
-        # The array's own scalars: a float32 means the shortest decimal that prints it.
-        pairs = zip(series.array, series.isna(), strict=True)
-        columns.append([None if missing else value for value, missing in pairs])
-    return typed_table(place, list(frame.columns), columns)
-
-
-def frame_block(frame: Any, place: str) -> Table:
-    """Return a DataFrame for a layout: a row of its columns' names, and its index as a column."""
-    index = frame.index
-    if index.names == [None] and list(index) == list(range(len(index))):
-        table = frame_table(frame, place)
-    else:
-        table = frame_table(frame.reset_index(allow_duplicates=True), place)
-        table.names[0] = ""
-    table.rows.insert(0, Row(-1, list(table.names)))
-    return table
-
-
-def typed_table(place: str, names: Sequence[Any], columns: Sequence[Iterable[Any]]) -> Table:
-    """Return the table with these columns. Rows count from 0, as in Python."""
-    rows = _filled(enumerate(zip(*columns, strict=True)))
-    if not rows:
-        raise InputError(f"{place} has no rows")
-    return Table(place, [str(name).strip() for name in names], rows, "row")
-
-
-def _filled(lines: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
-    rows = (Row(line, [_cell(value) for value in values]) for line, values in lines)
-    return [row for row in rows if any(not isinstance(c, str) or c for c in row.cells)]
-
-
-def _cell(value: Any) -> Cell:
-    if value is None:
-        return ""
-    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
-        return value if isinstance(value, numbers.Rational) or math.isfinite(value) else str(value)
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()

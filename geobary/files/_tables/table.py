@@ -2,15 +2,19 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import takewhile
-from typing import NamedTuple
+
+import numpy as np
 
 from ...errors import InputError, warn
 from ...given import MAX_ATOMS
 from .._cells import Cell, bare, folded, is_known_name, is_number, is_value
 from .._printable import shortened
 from .._settings import MAX_CELLS, Settings, check_size, listed, option
+from .rows import PackedRows, Row, cells_of, coded, is_empty
 
 #: How many rows show what a table looks like.
 SAMPLE = 200
@@ -19,16 +23,11 @@ _UNITS = re.compile(r"|-+|:?-+:?|[(\[].*[)\]]|[kcmµμn]?[mgs]|px|pixels?|deg|de
 _TOTALS = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|итого|合计):?")
 
 
-class Row(NamedTuple):
-    """The cells of one line, and that line's number in the source."""
-
-    line: int
-    cells: list[Cell]
-
-
 @dataclass
 class Table:
     """Rows below a header. Without a header, all `names` are empty.
+
+    Once found, a table keeps its rows: `dataclasses.replace` makes one with others.
 
     Attributes:
         place: How messages name the source.
@@ -36,15 +35,17 @@ class Table:
         titled: Whether other text stood above the table.
         separator: What divided the cells of a text file.
         notes: What was assumed, for the report of what was read.
+        geometry: The columns that the source itself declares to be the coordinates.
     """
 
     place: str
     names: list[str]
-    rows: list[Row]
+    rows: Sequence[Row]
     unit: str = "line"
     titled: bool = False
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    geometry: list[int] = field(default_factory=list)
 
     @property
     def width(self) -> int:
@@ -54,9 +55,24 @@ class Table:
     def named(self) -> bool:
         return any(self.names)
 
+    @cached_property
+    def packed(self) -> PackedRows:
+        """The rows, by column."""
+        rows = self.rows
+        return rows if isinstance(rows, PackedRows) else PackedRows.of(rows, self.width)
+
     def column(self, index: int, limit: int | None = None) -> list[Cell]:
         """The cells of a column, or the first `limit` of them."""
-        return [cells[index] if index < len(cells) else "" for _, cells in self.rows[:limit]]
+        return cells_of(self.packed.columns[index][:limit])
+
+    def sample(self, index: int) -> list[Cell]:
+        """The first cells of a column that are not empty."""
+        column = self.packed.columns[index]
+        return cells_of(column[np.flatnonzero(~is_empty(column))[:SAMPLE]])
+
+    def distinct(self, index: int) -> list[Cell]:
+        """The different cells of a column."""
+        return coded(self.packed.columns[index])[0]
 
     def title(self, index: int) -> str:
         """What the user would type to choose a column: its name, or else its position."""
@@ -72,14 +88,23 @@ class Table:
         return f"{place}, column {column + 1}{name}"
 
 
-def find_table(rows: list[Row], place: str, settings: Settings, unit: str = "line") -> Table:
-    """Find the header and the data among the non-empty rows of a file or sheet."""
+def find_table(
+    rows: list[Row],
+    place: str,
+    settings: Settings,
+    unit: str = "line",
+    bulk: Sequence[PackedRows] = (),
+) -> Table:
+    """Find the header and the data among the non-empty rows of a file or sheet.
+
+    `bulk` has further rows of data, which are as long as the last of `rows`.
+    """
     if not rows:
         raise InputError(f"{place} is empty")
-    body = [row for row in rows if not _is_comment(row)]
+    body = [row for row in rows if not is_comment(row)]
     first, numeric = _typical_row(body[:SAMPLE], place, unit)
     if settings.gridded:
-        return _block(rows, first, place, unit)
+        return extended(_block(rows, first, place, unit), bulk)
     above = rows[: rows.index(first)]
     header = None if settings.header is False else _header(above, first, numeric, settings)
     if header is None:
@@ -93,9 +118,28 @@ def find_table(rows: list[Row], place: str, settings: Settings, unit: str = "lin
         body = [row for row in body if row.line > header.line]
         table = Table(place, [str(cell) for cell in header.cells], body, unit)
         _drop_units(table)
-    _drop_total(table)
-    _check_shape(table)
-    return table
+    return _without_total(extended(table, bulk))
+
+
+def extended(table: Table, bulk: Sequence[PackedRows]) -> Table:
+    """Return the table with the rows of `bulk` too, after checking that none is too long."""
+    parts = [part for part in bulk if len(part)]
+    check_size(table.place, len(table.rows) + sum(map(len, parts)), MAX_ATOMS, "rows")
+    if not table.rows and not parts:
+        raise InputError(f"{table.place} has a header but no rows of numbers")
+    last = table.rows[-1:] if not parts and len(table.rows) > 2 else []
+    for row in table.rows:
+        if not (row in last and any(map(is_total, row.cells))):
+            _check_length(table, row)
+    for part in parts:
+        for column in part.columns[table.width :]:
+            for index in np.flatnonzero(~is_empty(column))[:1]:
+                _check_length(table, part[int(index)])
+        missing = table.width - len(part.columns)
+        part.columns = [*part.columns[: table.width], *[np.zeros(len(part), "S1")] * missing]
+    if not parts:
+        return table
+    return replace(table, rows=PackedRows.joined([PackedRows.of(table.rows, table.width), *parts]))
 
 
 def _block(rows: list[Row], first: Row, place: str, unit: str) -> Table:
@@ -107,7 +151,7 @@ def _block(rows: list[Row], first: Row, place: str, unit: str) -> Table:
     if width > 2:
         heads = [row for row in heads if sum(cell != "" for cell in row.cells) > 1]
     # Of the lines that could be a header, a comment or a short one counts only as a last resort.
-    comments = {row.line for row in above if _is_comment(row)}
+    comments = {row.line for row in above if is_comment(row)}
     heads = (
         [row for row in heads if row.line not in comments and _filled_width(row) >= width]
         or [row for row in heads if row.line not in comments][-1:]
@@ -118,7 +162,7 @@ def _block(rows: list[Row], first: Row, place: str, unit: str) -> Table:
         heads = [Row(heads[0].line, ["", *heads[0].cells])]
     kept = {row.line for row in heads}
     cut = [row for row in above if row.line not in kept | comments and is_number(row.cells[0])]
-    body = [row for row in rows[len(above) :] if not _is_comment(row)]
+    body = [row for row in rows[len(above) :] if not is_comment(row)]
     body = sorted(heads + cut + body, key=lambda row: row.line)
     table = Table(place, [""] * max(map(_filled_width, body)), body, unit)
     check_size(place, table.width * len(body), MAX_CELLS, "cells")
@@ -129,8 +173,8 @@ def _filled_width(row: Row) -> int:
     return next((i + 1 for i in reversed(range(len(row.cells))) if row.cells[i] != ""), 0)
 
 
-def _is_comment(row: Row) -> bool:
-    """A label such as "#3" beside numbers is data."""
+def is_comment(row: Row) -> bool:
+    """Whether the row is a comment. A label such as "#3" beside numbers is data."""
     start = row.cells[0]
     if not isinstance(start, str) or not start.startswith("#"):
         return False
@@ -178,7 +222,7 @@ def _is_word(cell: Cell) -> bool:
 
 def _uncommented(row: Row) -> Row:
     """numpy.savetxt writes its header as a comment."""
-    if not _is_comment(row):
+    if not is_comment(row):
         return row
     start = row.cells[0].lstrip("# ")
     return Row(row.line, [start, *row.cells[1:]] if start else row.cells[1:])
@@ -198,7 +242,7 @@ def _header(
         covers = len(over_numbers) == len(numeric) and "" not in over_numbers[1:]
         if _has_values(row, numeric):
             fits = any(map(is_known_name, over_numbers)) and (covers or known > 1)
-        elif _is_comment(original):
+        elif is_comment(original):
             fits = covers and len(row.cells) == len(first.cells)
         else:
             fits = (covers and any(over_numbers)) or (known > 1 and 2 * known > len(words))
@@ -216,7 +260,7 @@ def _wanted_names(settings: Settings) -> set[str]:
 
 def name_row_numbers(rows: list[Row], place: str, separator: str, settings: Settings) -> None:
     """R's write.table and a printed DataFrame give their row numbers no place in the header."""
-    rows = [row for row in rows if not _is_comment(row)]
+    rows = [row for row in rows if not is_comment(row)]
     start = next((i for i, row in enumerate(rows[:SAMPLE]) if row.cells[0].isdecimal()), 0)
     if not start or settings.header is False:
         return
@@ -272,7 +316,8 @@ def _drop_units(table: Table) -> None:
     if table.rows and all(_UNITS.fullmatch(folded(cell)) for cell in table.rows[0].cells):
         cells = table.rows[0].cells
         if not any(is_number(str(cell).strip("()")) for cell in cells):
-            table.notes.append(f"{table.unit} {table.rows.pop(0).line} taken for units")
+            table.notes.append(f"{table.unit} {table.rows[0].line} taken for units")
+            table.rows = table.rows[1:]
 
 
 def is_total(cell: Cell) -> bool:
@@ -280,25 +325,22 @@ def is_total(cell: Cell) -> bool:
     return bool(_TOTALS.fullmatch(bare(cell)))
 
 
-def _drop_total(table: Table) -> None:
+def _without_total(table: Table) -> Table:
     """A last row that alone is called "Total" would otherwise become a measure or an atom."""
     if len(table.rows) < 3:
-        return
+        return table
     last = table.rows[-1]
-    for index, cell in enumerate(last.cells):
+    for index, cell in enumerate(last.cells[: table.width]):
         if is_total(cell) and table.column(index).count(cell) == 1:
             warn(f"{table.at(last)} is left out, as {cell!r} marks a row of totals")
-            table.rows.pop()
-            return
+            return replace(table, rows=table.rows[:-1])
+    _check_length(table, last)
+    return table
 
 
-def _check_shape(table: Table) -> None:
-    if not table.rows:
-        raise InputError(f"{table.place} has a header but no rows of numbers")
-    check_size(table.place, len(table.rows), MAX_ATOMS, "rows")
-    for row in table.rows:
-        if len(row.cells) > table.width and any(cell != "" for cell in row.cells[table.width :]):
-            raise InputError(
-                f"{table.at(row)} has {len(row.cells)} cells, but the table has {table.width} "
-                "columns; a name or number that holds the separator needs quotes"
-            )
+def _check_length(table: Table, row: Row) -> None:
+    if any(cell != "" for cell in row.cells[table.width :]):
+        raise InputError(
+            f"{table.at(row)} has {len(row.cells)} cells, but the table has {table.width} "
+            "columns; a name or number that holds the separator needs quotes"
+        )

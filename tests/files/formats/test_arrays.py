@@ -83,3 +83,9 @@ def test_arrays_that_are_named_like_axes(tmp_path):
         assert len(gb.read_measures(tmp_path / "flat.npz")) == 2
     np.savez(tmp_path / "clouds.npz", x=[[1, 2]], y=[[3, 4]])
     assert len(gb.read_measures(tmp_path / "clouds.npz")) == 2
+
+
+def test_too_many_measures_are_refused_before_any_is_made(tmp_path):
+    path = saved(tmp_path, a=np.zeros((1_900_000, 1, 1), np.uint8))
+    for layout in (None, "image"):
+        refused(path, "measures, which is the limit", gb.TooLargeError, layout=layout)

@@ -1,5 +1,9 @@
+import struct
+import zlib
+
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
 import geobary as gb
@@ -88,3 +92,51 @@ def test_bad_images(tmp_path, monkeypatch):
     refused(write(tmp_path, saved(tmp_path, GREY).read_bytes()[:45], "cut.png"), "damaged")
     monkeypatch.setattr("geobary.files._formats.images.MAX_PIXELS", 10)
     refused(saved(tmp_path, GREY), "over 10 pixels", gb.TooLargeError)
+
+
+def deep_png(channels, colour_type):
+    """Pillow can't write 16 bits in several channels."""
+    header = struct.pack(">IIBBBBB", *channels.shape[1::-1], 16, colour_type, 0, 0, 0)
+    rows = zlib.compress(b"".join(b"\0" + row.astype(">u2").tobytes() for row in channels))
+    chunks = (b"IHDR" + header, b"IDAT" + rows, b"IEND")
+    framed = (struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
+
+
+DEEP = GREY.astype(np.uint16) // 85 * 133
+
+
+@pytest.mark.parametrize(("greys", "alphas", "colour_type"), [(1, 1, 4), (3, 0, 2), (3, 1, 6)])
+def test_every_channel_of_a_png_keeps_16_bits(tmp_path, greys, alphas, colour_type):
+    channels = np.dstack([DEEP] * greys + [np.full_like(DEEP, 65535)] * alphas)
+    assert content(write(tmp_path, deep_png(channels, colour_type), "a.png")) == EXPECTED
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+@pytest.mark.parametrize(
+    ("pixels", "options"),
+    [
+        (DEEP.astype(np.uint32) * 10**7, {}),
+        (DEEP.astype(np.int16), {}),
+        ((GREY // 85).astype(np.int8), {}),
+        (255 - GREY, {"photometric": "miniswhite"}),
+        (65535 - DEEP, {"photometric": "miniswhite"}),
+        (np.float32(255 - GREY), {"photometric": "miniswhite"}),
+        (DEEP, {"byteorder": ">"}),
+        (np.dstack([DEEP] * 3), {"photometric": "rgb"}),
+        (np.dstack([DEEP] * 3), {"photometric": "rgb", "byteorder": ">"}),
+    ],
+)
+def test_a_tiff_is_read_as_its_tags_say(tmp_path, pixels, options, compression):
+    tifffile.imwrite(tmp_path / "a.tif", pixels, compression=compression, **options)
+    assert content(tmp_path / "a.tif") == EXPECTED
+
+
+def test_a_signed_tiff_and_one_with_an_overview(tmp_path):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, GREY.view(np.int8))
+    refused(path, "negative value -1 at index 1, 1")
+    with tifffile.TiffWriter(path) as pages:
+        pages.write(GREY)
+        pages.write(GREY[1:, 1:], subfiletype=1)
+    assert (content(path), names(path)) == (EXPECTED, ["a"])

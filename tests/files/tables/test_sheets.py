@@ -7,6 +7,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+import geobary as gb
+from benchmarks.reading import write_empty_cells
 from tests.files.content import EXPECTED, SAMPLE, content, measure, names, refused, write
 
 FRAME = pd.read_csv(io.StringIO(SAMPLE))
@@ -100,3 +102,18 @@ def test_a_header_merged_over_a_row_of_units(tmp_path):
     book.active.merge_cells("A1:A2")
     book.save(path)
     assert content(path) == EXPECTED
+
+
+def test_a_formula_without_a_value_is_never_passed_over(tmp_path):
+    for rows in ([["x", "y"], [0, 0], ["=A2+1", "=B2+1"]], [["a", "b"], [1, "=A2"], [2, "=A3"]]):
+        refused(workbook(tmp_path, data=rows), r"row \d, column \d .*formula has no saved value")
+    path = workbook(tmp_path, data=[[*ROWS[0], "twice"], *[[*row, "=2*B2"] for row in ROWS[1:]]])
+    assert content(path, coords="x,y") == EXPECTED
+
+
+def test_a_sheet_of_empty_cells_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
+    write_empty_cells(tmp_path / "a.xlsx", 900_000)
+    monkeypatch.setattr(openpyxl, "load_workbook", None)
+    refused(tmp_path / "a.xlsx", "a row of over 16,384 cells", gb.TooLargeError)
+    monkeypatch.setattr("geobary.files._tables.sheets.MAX_CELLS", 1000)
+    refused(tmp_path / "a.xlsx", "over 1,000 cells", gb.TooLargeError)

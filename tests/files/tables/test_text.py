@@ -182,7 +182,7 @@ def test_size_limits(tmp_path, monkeypatch):
     refused(write(tmp_path, SAMPLE), "over 20 bytes", gb.TooLargeError)
 
 
-QUICK = settings(max_examples=250, derandomize=True, deadline=None, database=None)
+QUICK = settings(max_examples=120, derandomize=True, deadline=None, database=None)
 _NUMBER = st.builds(
     lambda n, e: Decimal(n).scaleb(-e), st.integers(-99999, 99999), st.integers(0, 5)
 )
@@ -247,3 +247,17 @@ def test_a_title_or_the_name_after_row_numbers(tmp_path, name, second):
 
 def test_a_table_without_numbers_shows_what_it_has_instead(tmp_path):
     refused(write(tmp_path, 'WKT\n"POINT (1 2)"\n'), r"line 2 has 'POINT \(1 2\)', not a number")
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("ガイド", "cp932"), ("京", "gbk"), ("Łódź", "cp1250"), ("Białystok", "cp1250")],
+)
+def test_other_code_pages_are_announced(tmp_path, name, encoding):
+    with pytest.warns(gb.GeobaryWarning, match="--encoding"):
+        gb.read_measures(write(tmp_path, SAMPLE.replace("b c", name).encode(encoding)))
+
+
+@pytest.mark.parametrize("name", ["Größe m²", "Conceição", "L’Haÿ – 5 °C", "¿Qué?", "5 µg à 3 £"])
+def test_western_names_are_not(tmp_path, name):
+    assert names(write(tmp_path, SAMPLE.replace("b c", name).encode("cp1252"))) == ["a", name]

@@ -1,0 +1,40 @@
+"""GeoJSON points, through shapely. A feature's properties are the columns of its row."""
+
+import json
+import re
+from typing import Any
+
+from ..._base.rationals import objects
+from .._settings import MAX_CELLS, check_size
+from .._tables.frames import point_table
+from .._tables.table import Table
+from .extras import reading
+
+SIGNATURE = re.compile(
+    rb'(?:\xef\xbb\xbf)?\s*\{.{0,4000}?"type"\s*:\s*"(Feature|FeatureCollection|Point|MultiPoint)"',
+    re.DOTALL,
+)
+
+
+def geojson_table(data: bytes, place: str) -> Table:
+    """Return a row for each point of a feature collection, a feature or a geometry."""
+    from shapely.geometry import shape
+
+    check_size(place, data.count(b","), MAX_CELLS, "values")
+    with reading(place, "GeoJSON file"):
+        document = json.loads(data)
+        features = _features(document)
+        properties = [feature.get("properties") or {} for feature in features]
+        names = list(dict.fromkeys(name for row in properties for name in row))
+        check_size(place, len(names) * len(features), MAX_CELLS, "cells")
+        shapes = objects(part["geometry"] and shape(part["geometry"]) for part in features)
+        # Only files from before the standard declare another system than longitude and latitude.
+        on_globe = not document.get("crs") or re.search("CRS84|4326", str(document["crs"]))
+        columns: list[Any] = [[row.get(name) for row in properties] for name in names]
+        return point_table(place, names, columns, shapes, bool(on_globe))
+
+
+def _features(document: dict[str, Any]) -> list[dict[str, Any]]:
+    if document["type"] == "FeatureCollection":
+        return list(document["features"])
+    return [document if document["type"] == "Feature" else {"geometry": document}]

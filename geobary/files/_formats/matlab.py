@@ -1,0 +1,86 @@
+"""MATLAB's .mat files up to version 7, through scipy."""
+
+import io
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, warn
+from .._printable import some
+from .._settings import MAX_BYTES, MAX_CELLS, check_size
+from .extras import reading
+
+_HEADER_BYTES, _COMPRESSED = 128, 15
+
+
+def matlab_arrays(data: bytes, place: str) -> dict[str, np.ndarray]:
+    """Return the numeric variables, and the numeric parts of cell arrays and structs."""
+    from scipy.io import loadmat, whosmat
+
+    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise InputError(f"{place} is in the format of version 7.3; save it with the flag -v7")
+    with reading(place, ".mat file"):
+        check_size(place, _unpacked_size(data), 2 * MAX_BYTES, "bytes when unpacked")
+        count = sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(data)))
+        check_size(place, count, MAX_CELLS, "numbers")
+        variables = loadmat(io.BytesIO(data))
+    parts = dict(
+        part for name, value in variables.items() if name[0] != "_" for part in _parts(name, value)
+    )
+    arrays = {name: value for name, value in parts.items() if value is not None}
+    if not arrays:
+        raise InputError(f"{place} holds no array of numbers")
+    if len(arrays) < len(parts):
+        others = [name for name in parts if name not in arrays]
+        warn(f"{place}: {some(others)} left out, as text or a single number is no measure")
+    # MATLAB has no flat arrays. A row is one, unless it stands among tables as wide as itself.
+    widths = {array.shape[-1] for array in arrays.values() if min(array.shape) > 1}
+    return {
+        name: _flattened(array, set() if "mass" in name else widths)
+        for name, array in arrays.items()
+    }
+
+
+def _flattened(array: np.ndarray, widths: set[int]) -> np.ndarray:
+    flat = array.ndim == 2 and 1 in array.shape and array.shape[1] not in widths
+    return array.ravel() if flat else array
+
+
+def _parts(name: str, value: Any) -> Iterator[tuple[str, np.ndarray | None]]:
+    if hasattr(value, "toarray"):
+        check_size(name, math.prod(value.shape), MAX_CELLS, "numbers")
+        value = value.toarray()
+    if value.dtype.names:
+        for index, record in enumerate(value.ravel("F"), 1):
+            for field in value.dtype.names:
+                number = f"_{index}" if value.size > 1 else ""
+                yield from _parts(f"{name}_{field}{number}", record[field])
+    elif value.dtype == object:
+        for index, cell in enumerate(value.ravel("F"), 1):
+            numbered = f"{name}_{index}"
+            yield from [(numbered, cell)] if _is_numeric(cell) else _parts(numbered, cell)
+    else:
+        yield name, value if _is_numeric(value) and value.size > 1 else None
+
+
+def _is_numeric(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "fiubc"
+
+
+def _unpacked_size(data: bytes) -> int:
+    """Add up the sizes that compressed variables declare, which scipy would take on trust."""
+    if not data.startswith(b"MATLAB"):
+        return len(data)
+    tag = struct.Struct("<II" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">II")
+    total, start = 0, _HEADER_BYTES
+    while start + tag.size <= len(data):
+        kind, length = tag.unpack_from(data, start)
+        start += tag.size
+        if kind == _COMPRESSED:
+            total += tag.unpack(zlib.decompressobj().decompress(data[start : start + 4096], 8))[1]
+        start += length
+    return total

@@ -1,0 +1,127 @@
+"""Tables whose columns have types: pandas, GeoPandas, polars and Arrow."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...given import MAX_ATOMS
+from .._settings import MAX_CELLS, check_size
+from .rows import PackedRows, typed_column
+from .table import Table
+
+
+def is_frame(value: Any) -> bool:
+    """Whether `value` is a frame, which we can tell without importing its library."""
+    kind = type(value)  # a groupby has the attributes of its frame
+    return hasattr(kind, "columns") and any(
+        hasattr(kind, name) for name in ("iloc", "get_column", "column_names")
+    )
+
+
+def frame_table(frame: Any, place: str, labelled: bool = False) -> Table:
+    """Return the table of a frame. A named index is a column, and any other if `labelled`."""
+    check_size(place, frame.shape[0], MAX_ATOMS, "rows")
+    check_size(place, frame.shape[0] * frame.shape[1], MAX_CELLS, "cells")
+    if hasattr(frame, "iloc"):
+        return _pandas_table(frame, place, labelled)
+    if hasattr(frame, "get_column"):
+        columns = [_values(part, part.dtype.is_float(), part.null_count()) for part in frame]
+        return typed_table(place, frame.columns, columns)
+    return _arrow_table(frame, place)
+
+
+def _pandas_table(frame: Any, place: str, labelled: bool) -> Table:
+    levels, width = frame.index.names, frame.shape[1]
+    named = any(name is not None and name not in frame.columns for name in levels)
+    if named or (labelled and not np.array_equal(frame.index, np.arange(len(frame)))):
+        frame = frame.reset_index(allow_duplicates=True)
+    names = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame]
+    if labelled and frame.shape[1] > width:
+        names[: len(levels)] = [name or "" for name in levels]
+    geometry = getattr(frame, "active_geometry_name", None)
+    others = [index for index, name in enumerate(frame) if geometry is None or name != geometry]
+    names, columns = [names[i] for i in others], [_pandas_values(frame.iloc[:, i]) for i in others]
+    if geometry is None:
+        return typed_table(place, names, columns)
+    on_globe = frame.crs is not None and frame.crs.is_geographic
+    return point_table(place, names, columns, np.asarray(frame.geometry), on_globe)
+
+
+def _pandas_values(series: Any) -> Iterable[Any]:
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiu":
+        return series.to_numpy()
+    # The array's own scalars: a float32 means the shortest decimal that prints it.
+    values = series.array if series.dtype.kind in "fM" else series.to_numpy(object)
+    return [None if gone else value for value, gone in zip(values, series.isna(), strict=True)]
+
+
+def _values(column: Any, floats: bool, nulls: int) -> Iterable[Any]:
+    """With nulls among them, integers would be rounded to floats."""
+    if floats or not nulls:
+        return np.asarray(column)
+    return column.to_list() if hasattr(column, "to_list") else column.to_pylist()
+
+
+def _arrow_table(table: Any, place: str) -> Table:
+    from pyarrow.types import is_floating
+
+    # pandas stores an unnamed index under such a name.
+    kept = [i for i, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
+    names, parts = [table.column_names[i] for i in kept], [table.column(i) for i in kept]
+    columns = [_values(part, is_floating(part.type), part.null_count) for part in parts]
+    if b"geo" not in (table.schema.metadata or {}):
+        return typed_table(place, names, columns)
+    import shapely
+
+    try:
+        about = json.loads(table.schema.metadata[b"geo"])
+        index = names.index(about["primary_column"])
+        system = about["columns"][names.pop(index)].get("crs", {"type": "GeographicCRS"})
+        shapes = shapely.from_wkb(columns.pop(index))
+    except (ValueError, KeyError, TypeError, AttributeError, shapely.GEOSException) as error:
+        raise InputError(f"{place}: its geometry is not readable as WKB: {error}") from error
+    on_globe = isinstance(system, dict) and system.get("type") == "GeographicCRS"
+    return point_table(place, names, columns, shapes, on_globe)
+
+
+def point_table(
+    place: str, names: list[str], columns: list[Iterable[Any]], shapes: np.ndarray, on_globe: bool
+) -> Table:
+    """Return a table with a row for each point of some shapely geometries, and their columns."""
+    import shapely
+
+    kinds = shapely.GeometryType
+    others = ~np.isin(shapely.get_type_id(shapes), [kinds.MISSING, kinds.POINT, kinds.MULTIPOINT])
+    if others.any():
+        row = int(np.argmax(others))
+        raise InputError(
+            f"{place}, row {row}: the geometry is a {shapes[row].geom_type}, not a point; "
+            "replace each shape by a point, such as its centroid"
+        )
+    solid = bool(shapely.has_z(shapes).any())
+    counts = shapely.get_num_coordinates(shapes)
+    check_size(place, int(counts.sum()), MAX_ATOMS, "points")
+    rows = np.repeat(np.arange(len(shapes)), np.maximum(counts, 1))
+    points = np.full((len(rows), 2 + solid), np.nan)
+    points[counts[rows] > 0] = shapely.get_coordinates(shapes, include_z=solid)
+    axes = (["lon", "lat", "altitude"] if on_globe else ["x", "y", "z"])[: 2 + solid]
+    packed = PackedRows(rows, [*(typed_column(column)[rows] for column in columns), *points.T])
+    table = _table(place, [*names, *axes], packed)
+    # Metres of altitude are no third axis beside degrees.
+    table.geometry = list(range(len(names), len(names) + (2 if on_globe else len(axes))))
+    return table
+
+
+def typed_table(place: str, names: Sequence[Any], columns: Sequence[Iterable[Any]]) -> Table:
+    """Return the table with these columns. Rows count from 0, as in Python."""
+    packed = list(map(typed_column, columns))
+    return _table(place, names, PackedRows(np.arange(len(packed[0]) if packed else 0), packed))
+
+
+def _table(place: str, names: Sequence[Any], rows: PackedRows) -> Table:
+    if not len(rows := rows.without_blanks()):
+        raise InputError(f"{place} has no rows")
+    return Table(place, [str(name).strip() for name in names], rows, "row")

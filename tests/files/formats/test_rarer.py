@@ -1,0 +1,128 @@
+import bz2
+import gzip
+import io
+import json
+import lzma
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.io import savemat
+from scipy.sparse import csr_array
+
+import geobary as gb
+from tests.files.content import EXPECTED, SAMPLE, content, measure, names, refused, write
+
+FRAME = pd.read_csv(io.StringIO(SAMPLE))
+VERTICES = "0 0 0\n0.1 0 0\n0 0.5 2\n0 0 0\n"
+CLOUD = [measure([line.split() for line in VERTICES.splitlines()])]
+PLY = "ply\nformat {} 1.0\nelement vertex 4\nproperty float x\nproperty float y\nproperty float z\n"
+PLY += "element face 1\nproperty list uchar int vertex_indices\nend_header\n"
+
+
+@pytest.mark.parametrize(("packer", "ending"), [(gzip, "gz"), (bz2, "bz2"), (lzma, "xz")])
+def test_compressed_tables(tmp_path, monkeypatch, packer, ending):
+    data = packer.compress(SAMPLE.encode())
+    path = write(tmp_path, data, f"sites.csv.{ending}")
+    assert content(tmp_path) == EXPECTED
+    assert names([path, path])[0] == "sites a"
+    refused(write(tmp_path, data[:-9], f"cut.csv.{ending}"), "not a readable compressed file")
+    monkeypatch.setattr("geobary.files._formats.compressed.MAX_BYTES", 20)
+    refused(path, "over 20 bytes when unpacked", gb.TooLargeError)
+
+
+def test_a_folder_keeps_to_its_tables_and_names_the_rest(tmp_path):
+    write(tmp_path, SAMPLE, "a.csv")
+    write(tmp_path, gzip.compress(SAMPLE.encode()), "a.csv.gz")
+    assert content(tmp_path) == EXPECTED
+    write(tmp_path, "v 1 2 3\n", "b.obj")
+    with pytest.warns(gb.GeobaryWarning, match="left out of the folder"):
+        assert content(tmp_path) == EXPECTED
+
+
+def test_matlab(tmp_path):
+    path, table = tmp_path / "a.mat", FRAME[["x", "y", "mass"]].to_numpy()
+    first, second = table[:2], table[2:]
+    parts = {"a": first[:, :2], "a_mass": first[:, 2], "b": second[:, :2], "b_mass": second[:, 2:]}
+    savemat(path, parts, do_compression=True)
+    assert content(path) == EXPECTED
+    cells = np.empty(2, object)
+    cells[:] = [first, second]
+    savemat(path, {"clouds": cells, "note": "May", "count": 2})
+    with pytest.warns(gb.GeobaryWarning, match="note, count left out"):
+        assert content(path, mass=3) == EXPECTED
+    savemat(path, {"picture": csr_array([[0, 3], [1, 0]])})
+    assert content(path, layout="image") == [measure([[1, 1], [0, 0]], [3, 1])]
+    refused(write(tmp_path, b"MATLAB 7.3 MAT-file", "new.mat"), "-v7")
+    refused(write(tmp_path, path.read_bytes()[:150], "cut.mat"), "not a readable .mat")
+
+
+def test_parquet(tmp_path):
+    frame = FRAME.astype({"x": "float32", "measure": "category"}).set_axis([5, 3, 9, 1])
+    frame.to_parquet(tmp_path / "a.parquet")
+    assert content(tmp_path / "a.parquet") == EXPECTED
+    refused(write(tmp_path, SAMPLE, "b.parquet"), "not a readable Parquet")
+
+
+@pytest.mark.parametrize(
+    ("module", "name"), [("pyarrow.parquet", "parquet"), ("trimesh.exchange.ply", "ply")]
+)
+def test_a_missing_extra_is_named(tmp_path, monkeypatch, module, name):
+    monkeypatch.setitem(sys.modules, module, None)
+    refused(write(tmp_path, "1", f"a.{name}"), rf'pip install "geobary\[{name}\]"')
+
+
+def features(*pairs):
+    rows = [{"type": "Feature", "geometry": shape, "properties": row} for shape, row in pairs]
+    return json.dumps({"type": "FeatureCollection", "features": rows})
+
+
+def test_geojson(tmp_path):
+    first = {"type": "Point", "coordinates": [1, 2, 300]}, {"town": "a", "people": 5}
+    second = {"type": "MultiPoint", "coordinates": [[3, 4], [5, 6]]}, {"people": 1, "town": "a"}
+    points = [[1, 2], [3, 4], [5, 6]]
+    path = write(tmp_path, features(first, second), "a.json")
+    assert content(path, group="none") == [measure(points)]
+    assert content(path, mass="people") == [measure(points, [5, 1, 1])]
+    line = {"type": "LineString", "coordinates": [[0, 0], [1, 1]]}, None
+    refused(write(tmp_path, features(first, line), "a.geojson"), "row 1.*LineString, not a point")
+    refused(write(tmp_path, features(first, (None, first[1])), "a.geojson"), "row 1.*is missing")
+    refused(write(tmp_path, "{}", "a.json"), "a saved result")
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("a.ply", PLY.format("ascii") + VERTICES + "3 0 1 2\n"),
+        (
+            "a.ply",
+            PLY.format("binary_big_endian").encode()
+            + np.array(VERTICES.split(), ">f4").tobytes()
+            + b"\3"
+            + np.arange(3, dtype=">i4").tobytes(),
+        ),
+        (
+            "a.obj",
+            "# m\no a\nv 0 0 0\nv 0.1 0 0 # b\nvn 0 0 1\nvt 0 1\nv\t0 0.5 2\nv 0 0 0\nf 1 2 3",
+        ),
+        ("a.off", f"OFF\n# m\n4 1 0\n\n{VERTICES}3 0 1 2\n"),
+        ("a.off", "COFF4 1 0\n" + VERTICES.replace("\n", " 9 9 9 1\n") + "3 0 1 2\n"),
+    ],
+    ids=range(5),
+)
+def test_a_mesh_gives_each_of_its_vertices(tmp_path, name, data):
+    assert content(write(tmp_path, data, name)) == CLOUD
+
+
+def test_meshes_with_options_and_faults(tmp_path):
+    assert content(write(tmp_path, "v 1 2 3\nf 1 1 1\n", "a.obj"), coords="2,3,4") == [
+        measure([[1, 2, 3]])
+    ]
+    refused(write(tmp_path, "v 1 2 3\ng b\nv 1 2\n", "a.obj"), r"line 3, column 4 \(z\)")
+    refused(write(tmp_path, "f 1 2 3\n", "a.obj"), "no vertices")
+    refused(write(tmp_path, f"OFF\n5 0 0\n{VERTICES}", "a.off"), "cut short")
+    refused(write(tmp_path, f"OFF\n5 1 0\n{VERTICES}3 0 1 2\n", "a.off"), "5 vertices and 1 faces")
+    refused(write(tmp_path, PLY.format("ascii") + "0 0 0\n", "a.ply"), "cut short|not a readable")
+    huge = PLY.format("ascii").replace("vertex 4", "vertex 4000000000")
+    refused(write(tmp_path, huge, "a.ply"), "vertices, which is the limit", gb.TooLargeError)
