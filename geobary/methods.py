@@ -7,11 +7,11 @@ from typing import Any
 
 from . import lp, oracle
 from ._base.arguments import choose
-from ._prepared.floats import Prepared
+from ._prepared.on_support import prepared_for
 from .errors import InputError
-from .metrics import norm_named
+from .metrics import CostFunction, norm_named
 from .options import Callback, Options
-from .problem import Problem, check_problem
+from .problem import Problem, check_any_problem, check_problem
 from .result import Result
 
 _Method = Callable[[Problem, Options], Result]
@@ -31,14 +31,19 @@ _ORACLES: dict[str, Callable[[Problem, Options], Any]] = {
 
 
 def _automatic(problem: Problem, options: Options) -> Result:
-    if options.solver is not None:
+    if options.solver is not None and problem.support is None:
         return _call("cutting_plane", problem, options)
     from .lp._auto.dispatch import solve_automatically
+    from .lp._auto.on_support import solve_on_support
     from .lp._run import Run
 
-    with Run(Prepared(problem), options, "auto") as run:
-        solve_automatically(run)
+    with Run(prepared_for(problem), options, "auto") as run:
+        (solve_automatically if problem.support is None else solve_on_support)(run)
     return run.result()
+
+
+def _without_support(name: str, method: _Method, problem: Problem, options: Options) -> Result:
+    return method(check_problem(problem, f'method "{name}"'), options)
 
 
 def _call(function: str, problem: Problem, options: Options, **settings: Any) -> Result:
@@ -65,8 +70,7 @@ def _non_mass_split(problem: Problem, options: Options) -> Result:
     return non_mass_split(problem, options)
 
 
-METHODS: dict[str, _Method] = {
-    "auto": _automatic,
+_NAMED: dict[str, _Method] = {
     "cutting-plane": partial(_call, "cutting_plane"),
     **{name: partial(_with_oracle, "cutting_plane", name) for name in _ORACLES},
     "ellipsoid": partial(_call, "ellipsoid"),
@@ -87,6 +91,10 @@ METHODS: dict[str, _Method] = {
     "two-approximation": partial(_call, "two_approximation"),
     "non-mass-split": _non_mass_split,
     "iterative-improvement": partial(_call, "iterative_improvement"),
+}
+METHODS: dict[str, _Method] = {
+    "auto": _automatic,
+    **{name: partial(_without_support, name, method) for name, method in _NAMED.items()},
 }
 
 
@@ -110,6 +118,7 @@ def solve(
     """Minimise Σ λ_i W(μ_i, ν) over all measures ν, and prove a lower bound.
 
     Args:
+        problem: The measures, the weights, the metric and, if ν is held to one, the support.
         method: The algorithm. "auto" picks the fastest, and docs/methods.md lists the rest.
         exact: Also give the optimum in rationals, proved in exact arithmetic, as `result.exact`.
         tol: The relative gap at which a result is "optimal".
@@ -121,11 +130,18 @@ def solve(
         callback: Called after each round with its `round`, `seconds`, `lower_bound`,
             `upper_bound`, `gap`, `potentials` and `cuts`. Returning True stops the run.
 
+    Returns:
+        The measure found, with its cost, its plans and a proven lower bound.
+
+    Raises:
+        InputError: If an option is not valid, or the method does not take such a problem.
+        TooLargeError: If the problem is over the method's limit.
+
     >>> solve(Problem([[0, 4], [2, 8]])).cost
     2.5
     """
     options = Options.among(locals())
-    return method_named(method)(check_problem(problem), options)
+    return method_named(method)(check_any_problem(problem), options)
 
 
 def barycenter(
@@ -140,23 +156,36 @@ def barycenter(
     solver: str | None = None,
     progress: bool = False,
     callback: Callback | None = None,
+    support: Any = None,
 ) -> Result:
     """Minimise Σ λ_i W₂²(μ_i, ν) over all measures ν. `solve` describes the options.
 
-    `measures` holds `Measure` objects or arrays of points, of shape (n, d) or (n,).
+    Args:
+        measures: The k measures, each a `Measure` or an array of points of shape (n, d) or (n,).
+        weights: The λ_i, of shape (k,). They are equal by default, and are normalised.
+        support: Points of shape (m, d) on which ν must lie, or "grid" for the inputs' own.
+
+    Returns:
+        The barycenter, with its cost, its plans and a proven lower bound.
+
+    Raises:
+        InputError: If the input or an option is not valid.
+        TooLargeError: If the problem is over the method's limit.
 
     >>> barycenter([[[0, 0]], [[10, 0]]], [0.3, 0.7]).points
     array([[7., 0.]])
+    >>> barycenter([[0], [10]], [0.3, 0.7], support=[0, 5, 10]).points
+    array([[5.]])
     """
     options = Options.among(locals())
-    return method_named(method)(Problem(measures, weights), options)
+    return method_named(method)(Problem(measures, weights, support=support), options)
 
 
 def median(
     measures: Iterable[Any],
     weights: Any = None,
     *,
-    metric: str = "l2",
+    metric: str | CostFunction = "l2",
     method: str = "auto",
     exact: bool = False,
     tol: float = 1e-9,
@@ -165,14 +194,28 @@ def median(
     solver: str | None = None,
     progress: bool = False,
     callback: Callback | None = None,
+    support: Any = None,
 ) -> Result:
     """Minimise Σ λ_i W₁(μ_i, ν) over all measures ν. `solve` describes the options.
 
-    `metric` is the ground distance: "l1", "l2" or "linf".
+    Args:
+        measures: The k measures, each a `Measure` or an array of points of shape (n, d) or (n,).
+        weights: The λ_i, of shape (k,). They are equal by default, and are normalised.
+        metric: The ground distance: "l1", "l2" or "linf". With a support it may be a function
+            from points (m, d) and atoms (n, d) to costs (m, n).
+        support: Points of shape (m, d) on which ν must lie, or "grid" for the inputs' own.
+
+    Returns:
+        The median, with its cost, its plans and a proven lower bound.
+
+    Raises:
+        InputError: If the input or an option is not valid.
+        TooLargeError: If the problem is over the method's limit.
 
     >>> median([[[0, 0]], [[1, 0]], [[100, 0]]]).points
     array([[1., 0.]])
     """
     options = Options.among(locals())
-    norm_named(metric, "a median", "barycenter")
-    return method_named(method)(Problem(measures, weights, metric=metric), options)
+    if not callable(metric):
+        norm_named(metric, "a median", "barycenter")
+    return method_named(method)(Problem(measures, weights, metric=metric, support=support), options)

@@ -40,7 +40,7 @@ LAYERS = {
         "_default",
         "_tuples_or_boxes",
         "_boxes _tuples _diagrams _mip _exact",
-        "_enumeration _swaps",
+        "_enumeration _swaps _support",
         "_interface",
     ],
 }

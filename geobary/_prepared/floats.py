@@ -38,10 +38,14 @@ class Prepared:
 
     #: Whether tuple costs come from the caller, and so may be negative.
     own_cost = False
+    #: The points that the answer is held to. Only `OnSupport` has any.
+    support: Floats | None = None
 
     def __init__(self, problem: Problem, *, keep_massless: bool = False) -> None:
-        self.problem = check_problem(problem)
-        self.metric = metric_of(problem)
+        self._prepare(check_problem(problem), keep_massless)
+
+    def _prepare(self, problem: Problem, keep_massless: bool) -> None:
+        self.problem, self.metric = problem, metric_of(problem)
         self.active: Ints = np.flatnonzero(problem.weights)
         self.weights: Floats = problem.weights[self.active]
         self._used = (
@@ -50,14 +54,17 @@ class Prepared:
         shifts, local = self._centre()
         self._merge(local)
         points = local.take(self._source, axis=0)
-        self._scale = scale = power_of_two(np.abs(points).max())
-        self._span = spanning_coordinates(points / scale, self.metric.isotropic)
-        self.points: Floats = np.ascontiguousarray(self._span.points)
-        self.unit = scale**self.metric.degree
+        self._set_points(points)
         # Moving measure i by s_i adds λ_i (2 s_i·x + ‖s_i‖²) to the cost, if Σ λ_i s_i = 0.
         shifts = (shifts - self.weights @ shifts).take(self.owner, axis=0)
         self._affine = self.weights[self.owner] * fold(np.add, shifts * (2 * points + shifts))
         self.constant = float(self._affine @ self.masses)
+
+    def _set_points(self, points: Floats) -> None:
+        self._scale = power_of_two(_largest(points))
+        self._span = spanning_coordinates(points / self._scale, self.metric.isotropic)
+        self.points: Floats = np.ascontiguousarray(self._span.points)
+        self.unit = self._scale**self.metric.degree
 
     @cached_property
     def _measures(self) -> list[Measure]:
@@ -113,7 +120,8 @@ class Prepared:
         origin, shifts = np.round(origin / grain) * grain, np.round(shifts / grain) * grain
         self._moves = origin + shifts
         np.subtract(given, self._each_given(self._moves), out=local)
-        if self._magnitude > _FAR * reach:
+        self._far = self._magnitude > _FAR * reach
+        if self._far:
             local += self._residuals
             self._magnitude = _largest(self._kept(local))
         self._magnitude, self._local = max(self._magnitude, reach), local
@@ -210,10 +218,7 @@ class Prepared:
         falls by at most 2δ√C ≤ δ (C / ℓ + ℓ), for any length ℓ.
         """
         length = cost ** (1 / self.metric.degree)
-        error = EPSILON * self._magnitude
-        if error > 1e-11 * length > 0:  # the estimate would matter, so measure it
-            error = self._coordinate_error()
-        error *= self.problem.dimension ** (1 / self.metric.order)
+        error = self._coordinate_error(length) * self.problem.dimension ** (1 / self.metric.order)
         error += self._span.error * self._scale
         factor, drop = 1.0, error
         if self.metric.quadratic:
@@ -221,8 +226,11 @@ class Prepared:
         pairs = zip(potentials, self.problem.weights.tolist(), strict=True)
         return tuple(factor * part - drop * weight for part, weight in pairs)
 
-    def _coordinate_error(self) -> float:
+    def _coordinate_error(self, length: float) -> float:
         """The most by which a centred coordinate misses its exact value."""
+        estimate = EPSILON * self._magnitude
+        if not estimate > 1e-11 * length > 0:  # it is too small to be worth measuring
+            return estimate
         moves = -self._each_given(self._moves)
         terms = (self._given + moves) - self._local, self._residuals, sum_error(self._given, moves)
         errors = np.abs(sum(terms)) + 2 * EPSILON * sum(map(np.abs, terms))
@@ -252,11 +260,8 @@ class Prepared:
         atoms, origin = self.user_atoms, self.user_atoms[0]
         if _largest(origin) <= _FAR * self._scale:
             return points, atoms
-        rests = self._point_residuals(points), self._residuals.take(self._source, axis=0)
+        rests = decimal_residuals(points), self._residuals.take(self._source, axis=0)
         return (points - origin) + rests[0], (atoms - origin) + rests[1]
-
-    def _point_residuals(self, points: Floats) -> Floats:
-        return decimal_residuals(points)
 
     def user_tuples(self, tuples: Tuples) -> Ints:
         """Return tuples of the user's atom indices. Measures of zero weight get atom 0."""

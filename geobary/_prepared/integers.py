@@ -11,7 +11,7 @@ from .._base.arrays import Floats, Ints, Objects, Tuples
 from .._base.limits import check_deadline
 from .._base.rationals import Ratios, objects
 from ..measure import exact_masses, exact_points
-from ..problem import Problem, exact_weights, metric_of
+from ..problem import Problem, check_problem, exact_weights, metric_of
 
 
 class IntegerProblem:
@@ -29,6 +29,10 @@ class IntegerProblem:
     """
 
     def __init__(self, problem: Problem) -> None:
+        self._build(check_problem(problem, "exact=True"))
+
+    def _build(self, problem: Problem, finer: int = 1, *, every_axis: bool = False) -> None:
+        """Set the attributes, on a lattice that also holds the multiples of 1 / `finer`."""
         self.problem, self.metric = problem, metric_of(problem)
         self.active: Ints = np.flatnonzero(exact_weights(problem))
         self.weights, self.total = Ratios.of(exact_weights(problem)[self.active])
@@ -36,10 +40,12 @@ class IntegerProblem:
         self.owner: Ints = np.repeat(np.arange(len(self.active)), np.diff(self.offsets))
         self.slices = [slice(*ends) for ends in pairwise(self.offsets.tolist())]
         # On even coordinates, ℓ∞ centres are whole numbers too.
-        whole, self._grain = 2 * points.numerators, 2 * points.denominator
+        self._grain = 2 * math.lcm(points.denominator, finer)
+        whole = self._grain // points.denominator * points.numerators
         self._origins = self._choose_origins(whole)
         local = whole - self._origins[self.owner]
-        self._axes = np.flatnonzero((local != 0).any(axis=0)) if local.any() else np.arange(1)
+        varying = (local != 0).any(axis=0) | every_axis
+        self._axes = np.flatnonzero(varying) if varying.any() else np.arange(1)
         self.points: Objects = local[:, self._axes]
         self.unit = Fraction(1, (self.total * self._grain) ** self.metric.degree)
         self._known_costs: dict[bytes, int] = {}

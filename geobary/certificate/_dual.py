@@ -2,13 +2,13 @@
 
 import itertools
 import math
-import time
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 
+from .._base import clock
 from .._base.arrays import Ints, Objects
 from ..errors import TooLargeError
 from ..problem import Problem, exact_weights
@@ -57,7 +57,7 @@ def _in_steps(batches: Iterator[Ints], claim: Claim, deadline: float) -> Iterato
     step = min(2000, _boxes.BATCH * 4 // (len(claim.points) * len(claim.sizes)) + 1)
     for batch in batches:
         for first in range(0, len(batch) or 1, step):
-            if time.monotonic() > deadline:
+            if clock.now() > deadline:
                 raise TimeoutError
             if len(batch):
                 yield batch[first : first + step]

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Objects
 from ..errors import SolverError
+from ..problem import Problem
 from ._hints import dearest_transport, median_directions
 
 _isqrt = np.frompyfunc(math.isqrt, 1, 1)
@@ -194,3 +195,8 @@ GROUNDS = {
     "l2": EuclideanGround(),
     "linf": ChebyshevGround(),
 }
+
+
+def ground_of(problem: Problem) -> Ground:
+    """Return a problem's ground cost. For a table of costs, it only gives the degree 1."""
+    return GROUNDS["l1" if problem.metric == "custom" else problem.metric]

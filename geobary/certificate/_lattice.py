@@ -12,7 +12,7 @@ from .._base.arrays import Ints, Objects
 from ..errors import TooLargeError
 from ..measure import exact_points
 from ..problem import Problem, exact_weights
-from ._ground import GROUNDS, ChebyshevGround, EuclideanGround, Ground, Squared, Taxicab
+from ._ground import ChebyshevGround, EuclideanGround, Ground, Squared, Taxicab, ground_of
 
 #: The bits that numbers may take in all, once they are on a common denominator.
 _MAX_BITS = 2**33
@@ -97,7 +97,7 @@ def restate(
     """
     [weights], total = whole(exact_weights(problem))
     active = np.flatnonzero(weights)
-    ground = GROUNDS[problem.metric]
+    ground = ground_of(problem)
     clouds, denominator = whole(*(exact_points(problem.measures[i]).T for i in active))
     refinement = ground.refinement(total)
     clouds = [cloud * refinement for cloud in clouds]
@@ -108,7 +108,7 @@ def restate(
     per_potential = precision * total * (denominator * refinement) ** ground.degree
     weights, unit = weights[active] * boost * precision, per_potential * boost
     paid = [values[i] * per_potential for i in active]
-    idle = sum(part.max() for i, part in enumerate(values) if i not in active) * per_potential
+    idle = sum(values[i].max() for i in np.setdiff1d(range(len(values)), active)) * per_potential
     if isinstance(ground, Squared):
         clouds, paid = _aligned(clouds, paid, weights)
     level = math.ceil(sum(part.max() for part in paid) + idle + floor * unit)
@@ -125,8 +125,9 @@ def restate(
 
     atoms = np.concatenate([np.arange(len(part)) for part in paid])
     kept = [np.array([part.argmax()]) for part in values]
-    for i in active:
-        kept[i] = atoms[rows[owners[rows] == i]]
+    ends = np.searchsorted(owners[rows], active[1:])
+    for i, own in zip(active, np.split(rows, ends), strict=True):
+        kept[i] = atoms[own]
     sizes = np.array([len(kept[i]) for i in active])
     return Claim(ground, points[:, rows], penalties[rows], weights, sizes, level * stretch), kept
 

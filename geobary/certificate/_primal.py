@@ -15,7 +15,7 @@ from ..given import measure_label
 from ..measure import exact_masses, exact_points
 from ..problem import Problem, exact_weights
 from ..result import ExactSolution, Result
-from ._ground import GROUNDS
+from ._ground import ground_of
 from ._lattice import whole
 
 #: Bits below the input's last, so that rounding to whole numbers loses nothing visible.
@@ -49,11 +49,13 @@ def read(values: Any, shape: tuple[int, ...], what: str) -> Objects:
         raise Fault(f"{what}: {error}") from None
 
 
-def _read_indices(values: Any, shape: tuple[int, ...], limits: Sequence[int], what: str) -> Ints:
+def read_indices(values: Any, shape: tuple[int, ...], limits: Sequence[int], what: str) -> Ints:
+    """Return `values` as indices, whose columns lie below the `limits`."""
     array = np.asarray(values)
     if array.shape != shape or array.dtype.kind not in "iu":
         raise Fault(f"{what} must be whole numbers of shape {shape}")
-    for place in np.argwhere((array < 0) | (array >= limits))[:1]:
+    wrong = (array < 0) | (array >= limits)
+    for place in np.argwhere(wrong)[:1] if wrong.any() else ():
         raise Fault(f"{what}{place.tolist()} is {array[tuple(place)]}, which is out of range")
     return array
 
@@ -62,15 +64,15 @@ class Solution:
     """The numbers of a result or of its exact solution as `Fraction`, with shapes checked."""
 
     def __init__(self, problem: Problem, given: Result | ExactSolution) -> None:
-        self.problem, self.ground = problem, GROUNDS[problem.metric]
+        self.problem, self.ground = problem, ground_of(problem)
         coupling, sizes = given.coupling, [len(measure) for measure in problem.measures]
         count, rows = len(given.points), len(coupling.masses)
         self.cost: Fraction = read(given.cost, (), "the cost").item()
         self.points = read(given.points, (count, problem.dimension), "the points")
         self.masses = read(given.masses, (count,), "the masses")
         self.amounts = read(coupling.masses, (rows,), "the coupling's masses")
-        self.tuples = _read_indices(coupling.tuples, (rows, len(sizes)), sizes, "coupling.tuples")
-        self.sources = _read_indices(
+        self.tuples = read_indices(coupling.tuples, (rows, len(sizes)), sizes, "coupling.tuples")
+        self.sources = read_indices(
             coupling.point_indices, (rows,), [count], "coupling.point_indices"
         )
         if len(given.potentials) != len(sizes):

@@ -3,17 +3,20 @@
 import math
 import numbers
 import sys
-import time
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from .._base import clock
 from .._base.arrays import Objects
 from ..errors import InputError
-from ..result import ExactSolution, Result
+from ..result import ExactSolution, Result, held_plans
+from ._clouds import FloatProblem
 from ._dual import violated_tuple
+from ._plans import FloatSolution, differ
 from ._primal import Fault, Solution, mismatch, read, show
+from ._support import ExactOnSupport, violated_on_support
 
 #: What a float result may get wrong by rounding: in a marginal, and relative to the cost.
 _MARGINAL_ERROR = Fraction(1, 10**11)
@@ -21,6 +24,15 @@ _COST_ERROR = Fraction(1, 10**10)
 #: The relative error of a float that stands for a known number, and the least that floats show.
 _ROUNDING = Fraction(1, 10**14)
 _UNDERFLOW = Fraction(sys.float_info.min)
+#: A large result's bound may be proved only to this share of the cost, if its status survives.
+_GIVE = 1e-5
+#: Potentials whose gap is below this are tight at every tuple of an optimum.
+_TIGHT = 1e-6
+#: With more atoms and indices than the first, a float result is checked in floats. Up to the
+#: second, whole numbers get a second look at a cost that does not match.
+_SMALL, _MEDIUM = 20_000, 5_000_000
+#: So many pairs of a support point and an atom are quickly compared one by one.
+_FEW_PAIRS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -48,12 +60,21 @@ def verify(result: Result, *, time_limit: float | None = None) -> Verdict:
 
     An exact result is proved optimal. For a float result the optimum is bracketed, and the cost,
     lower bound and status must be true to a relative 1e-10. Otherwise `ok` is false, and `reason`
-    names the broken marginal, the wrong point or the violated tuple.
+    names the broken marginal, the wrong point or the violated tuple. The lower bound of a large
+    result may be proved only to 1e-5 of the cost, if the status holds for the bound that is
+    returned. With a support, all of this is about the best measure on it.
 
     Args:
+        result: What a method or `load` returned.
         time_limit: Seconds, after which the search for a violated tuple gives up. Then `ok` is
-            false and `reason` starts with "undecided". Without a limit, a search that is out of
-            reach raises `TooLargeError`.
+            false and `reason` starts with "undecided".
+
+    Returns:
+        A verdict with `ok`, the proven `lower_bound` and `upper_bound`, and the `reason`.
+
+    Raises:
+        InputError: If an argument is not valid. A wrong result raises nothing.
+        TooLargeError: If there is no time limit, and the search is out of reach.
 
     >>> import geobary as gb
     >>> verify(gb.barycenter([[0, 4], [2, 8]], exact=True))
@@ -67,7 +88,7 @@ def verify(result: Result, *, time_limit: float | None = None) -> Verdict:
     if result.own_cost:
         reason = "undecided: it was solved with a cost of the caller's own, which can't be checked"
         return Verdict(False, -math.inf, math.inf, reason)
-    proof, ok = _Proof(result, time.monotonic() + float(seconds)), False
+    proof, ok = _Proof(result, clock.now() + float(seconds)), False
     try:
         reason = proof.of_floats() if result.exact is None else proof.of_exact(result.exact)
         ok = True
@@ -89,7 +110,10 @@ class _Proof:
         self.lower, self.upper = 0.0, math.inf
 
     def of_exact(self, given: ExactSolution) -> str:
-        exact, zero = Solution(self.result.problem, given), Fraction(0)
+        problem, zero = self.result.problem, Fraction(0)
+        exact = (Solution if problem.support is None else ExactOnSupport)(problem, given)
+        if held_plans(self.result.coupling) is not None:
+            raise Fault("beside an exact solution, the floats must hold its tuples and not plans")
         if not exact.ground.rational:
             raise Fault(f"there is no exact solution under the metric {exact.problem.metric}")
         exact.check_marginals(zero)
@@ -99,13 +123,78 @@ class _Proof:
             exact.check_points(zero)
         if realised != exact.cost:
             raise Fault(f"the coupling's exact cost is {mismatch(realised, exact.cost)}")
-        self._check_potentials(exact, value, [zero])
+        if problem.support is None:
+            self._check_potentials(exact, value, [zero])
+        else:
+            rounded = FloatProblem(problem, math.inf)
+            _refute(violated_on_support(rounded, exact.potentials, zero, self.deadline), 0)
+            self.lower = max(0.0, -_rounded_up(-value))
         if value != realised:
             raise Fault(f"the potentials prove the bound {mismatch(value, realised)}, the cost")
         _check_rounding(self.result, exact)
         return "the exact solution is optimal"
 
     def of_floats(self) -> str:
+        result, size = self.result, math.inf
+        if result.problem.support is None and held_plans(result.coupling) is None:
+            size = np.size(result.coupling.tuples) + sum(map(len, result.problem.measures))
+        if size <= _SMALL:
+            return self._in_whole_numbers()
+        floats = FloatSolution(result)
+        tolerance = float(_COST_ERROR * abs(Fraction(floats.cost)) + _UNDERFLOW)
+        floats.check_plans(float(_MARGINAL_ERROR))
+        low, high = floats.realised
+        self.upper = math.nextafter(high + floats.repair, math.inf)
+        floats.check_repair(tolerance, float(10 * _COST_ERROR))
+        if not low - tolerance <= floats.cost <= high + tolerance:
+            if size <= _MEDIUM:  # far from zero, the points may be too coarse to give the cost
+                return self._in_whole_numbers()
+            raise Fault(f"the coupling's cost from its points is {differ(high, floats.cost)}")
+        self._check_float_bound(floats, tolerance)
+        if self.lower >= floats.bound - 2 * tolerance:
+            return self._status()
+        return f"{self._status()}; the lower bound was proved only up to {self.lower:.12g}"
+
+    def _check_float_bound(self, floats: FloatSolution, tolerance: float) -> None:
+        """Prove the stated bound, or one so little below it that the status still holds."""
+        result, cost, bound = self.result, floats.cost, floats.bound
+        value, error = floats.dual_value()
+        if bound > value + error + tolerance:
+            raise Fault(f"the potentials give the lower bound {differ(value, bound)}")
+        enough = bound - _GIVE * cost
+        if result.status == "optimal" and 0 <= result.tol < 1:
+            enough = max(enough, cost - result.tol * cost)
+        enough = min(enough, bound - 2 * tolerance)
+        floor = max(bound - value, 0) - tolerance
+        give = max(0.0, 0.9 * (min(bound, value) - error - tolerance - enough))
+        floor = self._search(floats, floor, give)
+        self.lower = max(0.0, -_rounded_up(Fraction(error) - Fraction(value) - Fraction(floor)))
+        if self.lower < enough:
+            raise Fault(
+                f"undecided: the rounding in such large potentials hides {error:.3g} of the bound"
+            )
+
+    def _search(self, floats: FloatSolution, floor: float, give: float) -> float:
+        """Return a number from `floor − give` to `floor` that no reduced cost is below."""
+        problem, paid = self.result.problem, floats.potentials
+        if not paid.any() and floor <= 0:  # no cost is negative
+            return 0.0
+        parts = np.split(paid, floats.given.starts[1:-1])
+        few = problem.support is not None and len(problem.support) * len(paid) <= _FEW_PAIRS
+        if not few and max(floats.cost - floats.bound, give) > _TIGHT * floats.cost:
+            from ._sweep import sweep
+
+            if (finding := sweep(floats.given, paid, floor, give, self.deadline)) is not None:
+                _refute(finding.violated, floor)
+                return finding.floor
+        if problem.support is None:
+            exact = [read(part, part.shape, "the potentials") for part in parts]
+            _refute(violated_tuple(problem, exact, Fraction(floor), self.deadline), floor)
+        else:
+            _refute(violated_on_support(floats.given, parts, Fraction(floor), self.deadline), floor)
+        return floor
+
+    def _in_whole_numbers(self) -> str:
         result, floats = self.result, Solution(self.result.problem, self.result)
         bound = read(result.lower_bound, (), "the lower bound").item()
         tolerance = _COST_ERROR * abs(floats.cost) + _UNDERFLOW
@@ -119,7 +208,10 @@ class _Proof:
         # Where the stated bound was rounded up, the reduced costs must make up for it.
         needed = max(bound - value, 0)
         self._check_potentials(floats, value, [needed - tolerance / 100, needed - tolerance])
+        return self._status()
 
+    def _status(self) -> str:
+        result = self.result
         proved = f"the bounds hold and are {self.upper - self.lower:.2g} apart"
         if result.status != "optimal":
             return f"{proved}; it does not claim to be optimal"
@@ -163,6 +255,17 @@ class _Proof:
             f"the lower bound could not be proved: the tuple {tuple(found)} has a reduced cost "
             f"of only {show(reduced, 3)}"
         )
+
+
+def _refute(violated: list[int] | None, floor: float) -> None:
+    """Raise the fault of a tuple whose reduced cost is below the floor, if there is one."""
+    if violated is not None and floor > 0:
+        raise Fault(
+            f"the lower bound could not be proved: the tuple {tuple(violated)} has a reduced cost "
+            f"below {floor:.3g}"
+        )
+    if violated is not None:
+        raise Fault(f"the tuple {tuple(violated)} is violated: its potentials exceed its cost")
 
 
 def _check_rounding(result: Result, exact: Solution) -> None:

@@ -1,38 +1,58 @@
 """A whole result as JSON, and back. docs/result-format.md specifies the file."""
 
 import json
-import math
 import os
 import reprlib
-from collections.abc import Callable
-from fractions import Fraction
-from itertools import chain
+from collections.abc import Callable, Iterator
 from typing import Any, get_args
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints, Objects
-from .._base.rationals import MAX_DIGITS, fraction_text, to_fraction, to_sympy
+from .._base.grid import InputGrid
 from ..errors import GeobaryError, InputError, TooLargeError
-from ..measure import Measure, exact_points, given_masses
-from ..problem import Problem, given_weights
-from ..result import Coupling, ExactSolution, Result, Round, Status
+from ..measure import Measure, axes_of, described, grid_of, point_numbers
+from ..problem import Problem, given_numbers, support_numbers, table_of
+from ..result import (
+    Coupling,
+    ExactSolution,
+    HeldPlans,
+    Result,
+    Round,
+    Status,
+    coupling_of_plans,
+    held_plans,
+)
 from ._atomic import write_atomically
+from ._result_values import Node, Writer
 from ._sources import TABLE_SUFFIXES, suffix
 
 FORMAT = "geobary-result"
-VERSION = 1
-#: Parsing takes several times the file's size in memory.
-MAX_BYTES = 500_000_000
-
-_NOT_FINITE = ("inf", "-inf", "nan")
-_KINDS = {dict: "an object", list: "a list", str: "a string", bool: "true or false"}
+VERSIONS = (1, 2)
+#: Parsing takes about three times the file's size in memory, and more if it has no packed arrays.
+MAX_BYTES = 1_000_000_000
+#: With more atoms than the first, or more indices in tuples than the second, a result is packed.
+_MANY_ATOMS, _MANY_INDICES = 100_000, 2_000_000
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
     """Write all of `result`, with its problem, to a JSON file that `load` reads back bit for bit.
 
-    The file is written whole or not at all. docs/result-format.md specifies it.
+    The file is written whole or not at all. docs/result-format.md specifies it. Of a metric that is
+    a function, it holds the costs and no code.
+
+    Args:
+        result: What a method or `load` returned.
+        path: The file to write. An older one is replaced.
+
+    Raises:
+        InputError: If the path can't be written, or is named like a table.
+        TooLargeError: If the file would be over 1 GB.
+
+    >>> import geobary as gb, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(gb.barycenter([[0, 4], [2, 8]]), f"{folder}/result.json")
+    ...     load(f"{folder}/result.json").cost
+    2.5
     """
     if not isinstance(result, Result):
         raise InputError(f"save takes a Result and then a path, not a {type(result).__name__}")
@@ -41,21 +61,34 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
             f"{os.fsdecode(path)}: save writes JSON, so end the name in .json; for a table, "
             "write result.points and result.masses with numpy or pandas"
         )
-    _check_size(2 * result.coupling.tuples.size)  # an index takes a digit and a comma
-    data = (_lay_out(_document(result)) + "\n").encode("ascii")
-    _check_size(len(data))
-    write_atomically(path, data)
+    pieces = [*_lay_out(_document(result)), b"\n"]
+    _check_size(sum(map(len, pieces)))
+    write_atomically(path, b"".join(pieces))
 
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a result that `save` wrote.
 
     This checks the form of the file, not the truth of its numbers: `verify` does that.
+
+    Args:
+        path: A file from this release, or from any earlier one.
+
+    Returns:
+        The result, with its problem.
+
+    Raises:
+        InputError: If the file is missing, damaged or no result. The message names the place.
+        TooLargeError: If it is over 1 GB.
+
+    >>> load("missing.json")
+    Traceback (most recent call last):
+    geobary.errors.InputError: cannot read missing.json: No such file or directory
     """
     if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path):
         raise InputError(f"expected the path of a result file, not {reprlib.repr(path)}")
     try:
-        return _result(_parse(_read(path)))
+        return _result(_parse(_decode(_read(path))))
     except OSError as error:
         raise InputError(f"cannot read {os.fspath(path)}: {error.strerror}") from None
     except GeobaryError as error:
@@ -70,116 +103,126 @@ def _check_size(size: int) -> None:
 
 
 def _document(result: Result) -> dict[str, Any]:
-    problem = result.problem
-    measures = [
-        {
-            "name": measure.name,
-            "points": _each(_input_text, exact_points(measure), measure.points),
-            "masses": _each(_input_text, given_masses(measure)),
-        }
-        for measure in problem.measures
-    ]
+    """Version 1 where it will do, so that more readers can open the file."""
+    problem, plans, exact = result.problem, held_plans(result.coupling), result.exact
+    compact = (
+        plans is not None
+        or problem.support is not None
+        or sum(map(len, problem.measures)) > _MANY_ATOMS
+        or np.size(result.coupling.tuples) > _MANY_INDICES
+    )
+    _check_size(np.size(result.coupling.tuples) if plans is None else 3 * len(plans.masses))
+    write = Writer(compact)
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 2 if compact else 1,
         "status": result.status,
         "method": result.method,
         "own_cost": bool(result.own_cost),
-        "tol": _float_value(result.tol),
-        "lower_bound": _float_value(result.lower_bound),
-        **_solution_document(result, _float_value),
+        "tol": write.floats(result.tol),
+        "lower_bound": write.floats(result.lower_bound),
+        **_solution_document(result, write, write.floats),
         "history": [
-            dict(zip(Round._fields, map(_float_value, r), strict=True)) for r in result.history
+            dict(zip(Round._fields, map(write.floats, r), strict=True)) for r in result.history
         ],
-        "problem": {
-            "metric": problem.metric,
-            "weights": _each(_input_text, given_weights(problem)),
-            "measures": measures,
-        },
-        "exact": None if result.exact is None else _solution_document(result.exact, _exact_text),
+        "problem": _problem_document(problem, write),
+        "exact": None if exact is None else _solution_document(exact, write, write.rationals),
     }
+
+
+def _problem_document(problem: Problem, write: Writer) -> dict[str, Any]:
+    weights, masses = given_numbers(problem)
+    grids: dict[InputGrid, int] = {}
+    measures = []
+    for measure, own in zip(problem.measures, masses, strict=True):
+        points = write.inputs(point_numbers(measure))
+        measures.append({"name": measure.name, "points": points, "masses": write.inputs(own)})
+        if (grid := grid_of(measure)) is not None:
+            measures[-1]["grid"] = grids.setdefault(grid, len(grids))
+        if axes_of(measure):
+            measures[-1]["axes"] = axes_of(measure)
+    document = {"metric": problem.metric, "weights": write.inputs(weights), "measures": measures}
+    if grids:
+        document["grids"] = [grid.to_json() for grid in grids]
+    if problem.support is not None:
+        document["support"] = write.inputs(support_numbers(problem))
+    if (table := table_of(problem)) is not None:
+        document["costs"] = write.floats(table.costs.T)
+    return document
 
 
 def _solution_document(
-    solution: Result | ExactSolution, write: Callable[[Any], Any]
+    solution: Result | ExactSolution, write: Writer, numbers: Callable[[Any], Any]
 ) -> dict[str, Any]:
-    return {
-        "cost": write(solution.cost),
-        "points": _each(write, solution.points),
-        "masses": _each(write, solution.masses),
-        "potentials": [_each(write, part) for part in solution.potentials],
-        "coupling": {
-            "tuples": np.asarray(solution.coupling.tuples).tolist(),
-            "masses": _each(write, solution.coupling.masses),
-            "point_indices": np.asarray(solution.coupling.point_indices).tolist(),
-        },
+    document = {
+        "cost": numbers(solution.cost),
+        "points": numbers(solution.points),
+        "masses": numbers(solution.masses),
+        "potentials": list(map(numbers, solution.potentials)),
     }
+    coupling = solution.coupling
+    if (plans := held_plans(coupling)) is None:
+        document["coupling"] = {
+            "tuples": write.indices(coupling.tuples),
+            "masses": numbers(coupling.masses),
+            "point_indices": write.indices(coupling.point_indices),
+        }
+    else:
+        document["plans"] = {
+            "offsets": write.indices(plans.offsets),
+            "point_indices": write.indices(plans.sources),
+            "atom_indices": write.indices(plans.atoms),
+            "masses": numbers(plans.masses),
+        }
+    return document
 
 
-def _each(write: Callable[..., Any], *arrays: np.ndarray) -> list[Any]:
-    return np.frompyfunc(write, len(arrays), 1)(*(np.asarray(a, object) for a in arrays)).tolist()
+def _lay_out(value: Any, indent: bytes = b"\n") -> Iterator[bytes]:
+    """Yield JSON with a line for each member, and for each measure and round."""
+    inner = indent + b"  "
+    if isinstance(value, dict) and "base64" not in value:
+        for place, (key, part) in enumerate(value.items()):
+            yield (b"," if place else b"{") + inner + f'"{key}": '.encode()
+            yield from _lay_out(part, inner)
+        yield indent + b"}"
+    elif isinstance(value, list) and value and isinstance(value[0], dict):
+        yield b"[" + b",".join(inner + _compact(part) for part in value) + indent + b"]"
+    elif isinstance(value, dict):  # a packed array can be too long to copy again and again
+        yield from (_compact(value | {"base64": ""})[:-2], value["base64"], b'"}')
+    else:
+        yield _compact(value)
 
 
-def _float_value(value: float) -> float | str:
-    return float(value) if math.isfinite(value) else repr(float(value))
+def _compact(value: Any) -> bytes:
+    return json.dumps(value, allow_nan=False, separators=(",", ":"), default=bytes.decode).encode()
 
 
-def _float_text(value: float) -> str:
-    return repr(value).removesuffix(".0")
-
-
-def _exact_text(value: Any) -> str:
-    text = fraction_text(to_fraction(value))
-    if len(text) > MAX_DIGITS:
-        raise TooLargeError(
-            f"a number has {len(text):,} digits, and a result file holds at most {MAX_DIGITS:,}"
-        )
-    return text
-
-
-def _input_text(value: Fraction, rounded: float | None = None) -> str:
-    """A short decimal where that is exact, else a fraction. `rounded` keeps the sign of zero."""
-    rounded = float(value) if rounded is None else rounded
-    return _float_text(rounded) if to_fraction(rounded) == value else _exact_text(value)
-
-
-def _lay_out(value: Any, indent: str = "\n") -> str:
-    """JSON with a line for each member, and for each measure and round."""
-    inner = indent + "  "
-    if isinstance(value, dict):
-        members = (f'{inner}"{key}": {_lay_out(part, inner)}' for key, part in value.items())
-        return "{" + ",".join(members) + indent + "}"
-    if isinstance(value, list) and value and isinstance(value[0], dict):
-        return "[" + ",".join(inner + _compact(part) for part in value) + indent + "]"
-    return _compact(value)
-
-
-def _compact(value: Any) -> str:
-    return json.dumps(value, allow_nan=False, separators=(",", ":"))
-
-
-def _read(path: str | os.PathLike[str]) -> bytes:
+def _read(path: str | os.PathLike[str]) -> bytearray:
     with open(path, "rb") as stream:
         _check_size(os.fstat(stream.fileno()).st_size)
         data = bytearray()
         while block := stream.read(1 << 20):  # a pipe has no size to ask for
             data += block
             _check_size(len(data))
-    return bytes(data)
+    return data
 
 
-def _parse(data: bytes) -> "_Node":
-    """Return the top object of a result file of this version."""
+def _decode(data: bytearray) -> str:
     encoding = json.detect_encoding(data)
     start = data[:4096].decode(encoding, "replace").lstrip()
     if not start.startswith("{"):
         cause = "it is no JSON object" if start else "it is empty"
         raise InputError(f"not a geobary result: {cause}")
     try:
-        text = data.decode(encoding)
-        top = json.loads(text, object_pairs_hook=_members, parse_constant=_refuse_constant)
+        return data.decode(encoding)
     except UnicodeDecodeError:
         raise InputError(f"the file is cut short, or is not valid {encoding.upper()}") from None
+
+
+def _parse(text: str) -> Node:
+    """Return the top object of a result file of a known version."""
+    try:
+        top = json.loads(text, object_pairs_hook=_members, parse_constant=_refuse_constant)
     except json.JSONDecodeError as error:
         cause = "is not valid JSON" if text.rstrip().endswith("\n}") else "is cut short or damaged"
         raise InputError(f"the file {cause}: {error}") from None
@@ -191,12 +234,12 @@ def _parse(data: bytes) -> "_Node":
         raise InputError("not a geobary result: it is nested too deeply") from None
     if top.get("format") != FORMAT:
         raise InputError(f'not a geobary result: it lacks "format": "{FORMAT}"')
-    document = _Node(top, "")
+    document = Node(top, "")
     version = document["version"].indices().item()
-    if version != VERSION:
+    if version not in VERSIONS:
         raise InputError(
-            f"unknown format version {version}; this geobary reads version "
-            f"{VERSION}, so a newer one may be needed"
+            f"unknown format version {version}; this geobary reads up to version "
+            f"{VERSIONS[-1]}, so a newer one may be needed"
         )
     return document
 
@@ -215,93 +258,15 @@ def _refuse_constant(name: str) -> None:
     raise InputError(f"the file is not valid JSON: it has a bare {name}")
 
 
-class _Node:
-    """A JSON value that knows its place in the file, for errors to name."""
-
-    def __init__(self, value: Any, place: str) -> None:
-        self.value, self.place = value, place
-
-    def __getitem__(self, name: str) -> "_Node":
-        place = f"{self.place}.{name}".lstrip(".")
-        if name not in self.of(dict):
-            raise InputError(f"{place} is missing")
-        return _Node(self.value[name], place)
-
-    def of(self, kind: type) -> Any:
-        if not isinstance(self.value, kind):
-            raise self.wrong(f"must be {_KINDS[kind]}", self.value)
-        return self.value
-
-    def wrong(self, rule: str, found: Any) -> InputError:
-        return InputError(f"{self.place} {rule}, not {reprlib.repr(found)}")
-
-    def sized(self, length: int | None) -> list[Any]:
-        if len(self.of(list)) != length and length is not None:
-            raise self.wrong(f"must have length {length}", len(self.value))
-        return self.value
-
-    def entries(self, length: int | None = None) -> list["_Node"]:
-        return [_Node(part, f"{self.place}[{i}]") for i, part in enumerate(self.sized(length))]
-
-    def _flat(self, shape: tuple[int | None, ...]) -> tuple[list[Any], tuple[int, ...]]:
-        """The scalars of an array with up to two axes, and its shape. None allows any length."""
-        if not shape:
-            return [self.value], ()
-        if len(shape) == 1:
-            return self.sized(shape[0]), (len(self.value),)
-        rows = self.entries(shape[0])
-        width = shape[1] or (len(rows[0].of(list)) if rows else 0)
-        return list(chain.from_iterable(row.sized(width) for row in rows)), (len(rows), width)
-
-    def indices(self, *shape: int | None) -> Ints:
-        values, found = self._flat(shape)
-        for value in values:
-            if type(value) not in (int, float) or not abs(value) < 2**63 or value % 1:
-                raise self.wrong("must hold whole numbers below 2**63", value)
-        return np.array(values, np.intp).reshape(found)
-
-    def floats(self, *shape: int | None) -> Floats:
-        values, found = self._flat(shape)
-        for value in values:
-            whole = type(value) is int and abs(value) < 2**1023
-            if not (type(value) is float or whole or value in _NOT_FINITE):
-                raise self.wrong("must hold floats", value)
-        return np.array([float(value) for value in values]).reshape(found)
-
-    def texts(self, *shape: int | None) -> Objects:
-        values, found = self._flat(shape)
-        for value in values:
-            # Editors and parsers round a JSON fraction, so it can't be taken as exact.
-            if type(value) not in (str, int):
-                raise self.wrong('must hold exact numbers in quotes, such as "0.1" or "1/3"', value)
-        return np.array([str(value) for value in values], object).reshape(found)
-
-    def rationals(self, *shape: int | None) -> Objects:
-        texts = self.texts(*shape)
-        try:
-            values = [to_fraction(text) for text in texts.flat]
-        except GeobaryError as error:
-            raise type(error)(f"{self.place}: {error}") from None
-        return to_sympy(np.array(values, object).reshape(texts.shape))
-
-    def inputs(self, *shape: int | None) -> np.ndarray:
-        """Numbers of the problem: as floats if these mean the same, which is faster, or as text."""
-        texts = self.texts(*shape)
-        try:
-            floats = texts.astype(np.float64)
-        except ValueError:
-            return texts
-        return floats if _each(_float_text, floats) == texts.tolist() else texts
-
-
-def _result(document: _Node) -> Result:
-    problem = _problem(document["problem"])
+def _result(document: Node) -> Result:
+    extended = document["version"].value > 1
+    problem = _problem(document["problem"], extended)
     status, exact = document["status"], document["exact"]
     if status.value not in get_args(Status):
         raise status.wrong(f"must be one of {', '.join(get_args(Status))}", status.value)
     rounds = document["history"].entries()
     return Result(
-        **_solution(document, problem, _Node.floats),
+        **_solution(document, problem, Node.floats, extended and "plans" in document.value),
         lower_bound=document["lower_bound"].floats().item(),
         status=status.value,
         history=tuple(Round(*(r[name].floats().item() for name in Round._fields)) for r in rounds),
@@ -313,37 +278,83 @@ def _result(document: _Node) -> Result:
     )
 
 
-def _exact_solution(node: _Node, problem: Problem) -> ExactSolution:
-    return ExactSolution(**_solution(node, problem, _Node.rationals))
+def _exact_solution(node: Node, problem: Problem) -> ExactSolution:
+    return ExactSolution(**_solution(node, problem, Node.rationals, held=False))
 
 
-def _problem(node: _Node) -> Problem:
-    measures = map(_measure, node["measures"].entries())
-    return Problem(measures, node["weights"].inputs(None), metric=node["metric"].of(str))
+def _problem(node: Node, extended: bool) -> Problem:
+    listed = node.optional("grids")
+    grids = (
+        [_made(part, InputGrid.from_json, part.value) for part in listed.entries()]
+        if listed
+        else []
+    )
+    measures = (_measure(part, grids) for part in node["measures"].entries())
+    metric, given = node["metric"].of(str), node.optional("support") if extended else None
+    support = None if given is None else given.inputs(None, None)
+    if support is not None and metric == "custom":
+
+        def metric(points: np.ndarray, atoms: np.ndarray) -> np.ndarray:
+            return node["costs"].floats(len(points), len(atoms))
+
+    return Problem(measures, node["weights"].inputs(None), metric=metric, support=support)
 
 
-def _measure(node: _Node) -> Measure:
+def _measure(node: Node, grids: list[InputGrid]) -> Measure:
     name = None if node["name"].value is None else node["name"].of(str)
-    points, masses = node["points"].inputs(None, None), node["masses"].inputs(None)
+    measure = _made(
+        node, Measure, node["points"].inputs(None, None), node["masses"].inputs(None), name=name
+    )
+    if place := node.optional("grid"):
+        index = place.indices().item()
+        if not 0 <= index < len(grids) or not grids[index].holds(measure.points):
+            raise place.wrong("must be the index of a grid that holds the atoms", index)
+        described(measure, grid=grids[index])
+    if names := node.optional("axes"):
+        described(measure, axes=[part.of(str) for part in names.entries(measure.dimension)])
+    return measure
+
+
+def _made(node: Node, make: Callable[..., Any], *parts: Any, **named: Any) -> Any:
+    """Call `make`, and name the node's place in its errors."""
     try:
-        return Measure(points, masses, name=name)
+        return make(*parts, **named)
     except GeobaryError as error:
         raise type(error)(f"{node.place}: {error}") from None
 
 
-def _solution(node: _Node, problem: Problem, read: Callable[..., np.ndarray]) -> dict[str, Any]:
-    count, coupling = len(problem.measures), node["coupling"]
-    points = read(node["points"], None, problem.dimension)
-    tuples = coupling["tuples"].indices(None, count)
+def _solution(
+    node: Node, problem: Problem, read: Callable[..., np.ndarray], held: bool
+) -> dict[str, Any]:
+    count, points = len(problem.measures), read(node["points"], None, problem.dimension)
     parts = zip(node["potentials"].entries(count), problem.measures, strict=True)
+    if held:
+        coupling = coupling_of_plans(_plans(node["plans"], problem, len(points)))
+    else:
+        tuples = node["coupling"]["tuples"].indices(None, count)
+        masses = read(node["coupling"]["masses"], len(tuples))
+        coupling = Coupling(tuples, masses, node["coupling"]["point_indices"].indices(len(tuples)))
     return {
         "cost": read(node["cost"]).item(),
         "points": points,
         "masses": read(node["masses"], len(points)),
         "potentials": tuple(read(part, len(measure)) for part, measure in parts),
-        "coupling": Coupling(
-            tuples,
-            read(coupling["masses"], len(tuples)),
-            coupling["point_indices"].indices(len(tuples)),
-        ),
+        "coupling": coupling,
     }
+
+
+def _plans(node: Node, problem: Problem, points: int) -> HeldPlans:
+    """Read plans. Tuples will be built from them, so their indices must be in range."""
+    masses, offsets = (
+        node["masses"].floats(None),
+        node["offsets"].indices(len(problem.measures) + 1),
+    )
+    if offsets[0] != 0 or offsets[-1] != len(masses) or (np.diff(offsets) < 1).any():
+        raise node["offsets"].wrong(f"must rise from 0 to {len(masses)}", offsets.tolist())
+    sources, atoms = (node[name].indices(len(masses)) for name in ("point_indices", "atom_indices"))
+    if sources.min() < 0 or sources.max() >= points:
+        raise InputError(f"{node.place}.point_indices must be from 0 to {points - 1}")
+    sizes = [len(measure) for measure in problem.measures]
+    if atoms.min() < 0 or (np.maximum.reduceat(atoms, offsets[:-1]) >= sizes).any():
+        raise InputError(f"{node.place}.atom_indices must count the atoms of each measure from 0")
+    return HeldPlans(offsets, sources, atoms, masses)

@@ -4,8 +4,20 @@ from ..errors import InputError
 from ._base import Metric, fold
 from ._norms import Chebyshev, Euclidean, Manhattan
 from ._squared import SquaredEuclidean
+from ._table import CostFunction, CostTable, Tabled, tabulate
 
-__all__ = ["METRICS", "Metric", "SquaredEuclidean", "fold", "metric_named", "norm_named"]
+__all__ = [
+    "METRICS",
+    "CostFunction",
+    "CostTable",
+    "Metric",
+    "SquaredEuclidean",
+    "Tabled",
+    "fold",
+    "metric_named",
+    "norm_named",
+    "tabulate",
+]
 
 METRICS: dict[str, Metric] = {
     metric.name: metric for metric in (SquaredEuclidean(), Manhattan(), Euclidean(), Chebyshev())

@@ -1,6 +1,7 @@
 """Which oracle is the fastest for a problem."""
 
 from .._prepared.floats import Prepared
+from .._prepared.on_support import OnSupport
 from ._interface import Pricer
 
 
@@ -11,6 +12,10 @@ def prefers_tuple_search(prepared: Prepared) -> bool:
 
 def default_pricer(prepared: Prepared) -> Pricer:
     """Return the fastest oracle for a problem."""
+    if isinstance(prepared, OnSupport):
+        from ._support.scan import ScanPricer
+
+        return ScanPricer(prepared)
     if prefers_tuple_search(prepared):
         from ._tuples_or_boxes import TupleOrBoxSearchPricer
 

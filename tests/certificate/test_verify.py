@@ -162,7 +162,13 @@ def test_a_moved_exact_point_is_named_unless_it_is_still_a_centre(metric):
         assert verdict.ok or f"point {j} is not a centre" in verdict.reason
         outcomes.add(verdict.ok)
     assert False in outcomes
-    assert (True in outcomes) == (metric == "l1")
+
+
+def test_an_exact_point_may_move_among_the_centres():
+    result = gb.median([[0], [2]], metric="l1", exact=True)
+    inward = TINY if result.points[0, 0] < 1 else -TINY
+    moved = replace(result.exact, points=changed(result.exact.points, (0, 0), inward))
+    assert gb.verify(replace(result, exact=moved)).ok
 
 
 def test_potentials_may_move_between_measures_or_fall_where_there_is_no_mass():

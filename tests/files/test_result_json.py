@@ -6,6 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,13 +14,15 @@ from sympy import Rational
 
 import geobary as gb
 from geobary.files import _result_json
-from geobary.measure import exact_masses, exact_points
-from geobary.problem import exact_weights
-from geobary.result import Round
+from geobary.measure import axes_of, exact_masses, exact_points, grid_of
+from geobary.problem import exact_weights, support_numbers, table_of
+from geobary.result import Round, held_plans
 from tests import reference
+from tests.held import held_result
 
 SAMPLES = Path(__file__).parent / "samples"
 EXACT, FLOAT = SAMPLES / "version-1-exact.json", SAMPLES / "version-1-float.json"
+PLANS, SUPPORT = SAMPLES / "version-2-plans.json", SAMPLES / "version-2-support.json"
 
 
 def contents(value):
@@ -27,10 +30,14 @@ def contents(value):
     if is_dataclass(value):
         return [contents(getattr(value, field.name)) for field in fields(value)]
     if isinstance(value, gb.Problem):
-        return contents((value.metric, value.weights, exact_weights(value), value.measures))
+        support = None if value.support is None else support_numbers(value).fractions
+        numbers = value.weights, exact_weights(value), support, table_of(value)
+        return contents((value.metric, value.measures, numbers))
     if isinstance(value, gb.Measure):
         exact = exact_points(value), exact_masses(value)
-        return contents((value.name, value.points, value.masses, exact))
+        return contents(
+            (value.name, value.points, value.masses, exact, grid_of(value), axes_of(value))
+        )
     if isinstance(value, np.ndarray):
         return value.shape, value.dtype.kind, [contents(part) for part in value.ravel().tolist()]
     if isinstance(value, tuple):
@@ -45,9 +52,9 @@ def assert_survives(result, folder):
     assert contents(gb.load(str(path))) == contents(result)
 
 
-def edited(folder, place, value):
-    """The exact sample with one value replaced, or removed by `...`."""
-    document = parent = json.loads(EXACT.read_text())
+def edited(folder, place, value, sample=EXACT):
+    """A sample with one value replaced, or removed by `...`."""
+    document = parent = json.loads(sample.read_text())
     *steps, last = (int(step) if step.isdigit() else step for step in place.split("."))
     for step in steps:
         parent = parent[step]
@@ -164,7 +171,7 @@ def test_foreign_files_are_refused(data, match, tmp_path):
 @pytest.mark.parametrize(
     ("place", "value", "message"),
     [
-        ("version", 2, "unknown format version 2"),
+        ("version", 3, "unknown format version 3"),
         ("version", True, "version must hold whole numbers"),
         ("status", "best", "status must be one of optimal"),
         ("coupling.masses", ..., "coupling.masses is missing"),
@@ -250,3 +257,94 @@ def test_json_is_not_saved_under_the_name_of_a_table(tmp_path):
     with pytest.raises(gb.InputError, match="save writes JSON"):
         gb.save(gb.barycenter([[0], [1]]), table)
     assert table.read_text() == "x\n1\n"
+
+
+def version(folder):
+    return json.loads((folder / "result.json").read_text())["version"]
+
+
+@pytest.mark.parametrize("name", ["grid and diamond", "zero weight", "repeated atoms"])
+def test_plans_come_back_as_plans(name, tmp_path):
+    result = held_result(reference.awkward_problem(name))
+    assert_survives(result, tmp_path)
+    loaded = gb.load(tmp_path / "result.json")
+    assert contents(held_plans(loaded.coupling)) == contents(held_plans(result.coupling))
+    assert version(tmp_path) == 2
+
+
+def test_grids_and_axis_names_come_back_in_version_1(tmp_path):
+    frame = pd.DataFrame({"east": [0, 1], "=north": [1, 1]})
+    images = [gb.Measure.from_image(image) for image in (np.eye(3), np.ones((2, 2)), np.tri(3))]
+    result = gb.barycenter([*images, frame])
+    assert axes_of(result.problem.measures[3]) == ("east", "=north")
+    assert_survives(result, tmp_path)
+    assert version(tmp_path) == 1
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [0, 255],
+        [0, 256],
+        [65_536, 1],
+        [2**32, 1],
+        [-0.0, 1],
+        [-1, 1],
+        [0.1, 1e100],
+        [Fraction(1, 3), 10**30],
+    ],
+    ids=str,
+)
+def test_packed_numbers_come_back(values, tmp_path, monkeypatch):
+    monkeypatch.setattr(_result_json, "_MANY_ATOMS", 10)
+    result = gb.barycenter([gb.Measure([*values, *range(2, 40)], range(1, 41))])
+    assert_survives(result, tmp_path)
+    assert version(tmp_path) == 2
+    assert "base64" in (tmp_path / "result.json").read_text()
+
+
+def test_files_of_version_2_stay_readable():
+    plans, support = gb.load(PLANS), gb.load(SUPPORT)
+    assert plans.cost == pytest.approx(reference.optimum(plans.problem), rel=1e-9)
+    assert grid_of(plans.problem.measures[1]).shape == (4, 4)
+    assert plans.plan(2).shape == (len(plans.points), 16)
+    assert support.problem.metric == "custom"
+    assert support.problem.support.ravel().tolist() == list(range(0, 360, 60))
+    # Half of the mass stays, and half meets at 0° from 60° on either side.
+    assert (support.exact.cost, support.points.tolist()) == (1800, [[180], [0]])
+    assert gb.verify(plans).ok
+    assert gb.verify(support).ok
+
+
+@pytest.mark.parametrize(
+    ("sample", "place", "value", "message"),
+    [
+        (PLANS, "plans.offsets.1", 0, "plans.offsets must rise from 0"),
+        (PLANS, "plans.masses.base64", "AAAA", "plans.masses.base64 is damaged"),
+        (PLANS, "plans.masses.base64", "é", "plans.masses.base64 is damaged"),
+        (PLANS, "plans.masses.type", "object", "plans.masses.type must be one of uint8"),
+        (PLANS, "plans.masses.shape", [10**30], "plans.masses.base64 is damaged"),
+        (PLANS, "plans.atom_indices.shape", [2], "plans.atom_indices must have shape"),
+        (PLANS, "points", [[0.0, 0.0]], "plans.point_indices must be from 0 to 0"),
+        (PLANS, "problem.measures.0.grid", 1, "must be the index of a grid"),
+        (PLANS, "problem.grids.0.shape", [2, 2], "a grid that holds the atoms"),
+        (SUPPORT, "problem.costs", ..., "problem.costs is missing"),
+        (SUPPORT, "problem.support", ..., "unknown metric 'custom'"),
+        (SUPPORT, "problem.support.0", ..., "problem.costs must have shape [5, 6]"),
+    ],
+)
+def test_a_malformed_member_of_version_2_is_named(sample, place, value, message, tmp_path):
+    with pytest.raises(gb.InputError, match=re.escape(message)):
+        gb.load(edited(tmp_path, place, value, sample))
+
+
+@pytest.mark.parametrize("sample", [PLANS, SUPPORT], ids=["plans", "support"])
+@pytest.mark.parametrize("value", [None, [], -1], ids=repr)
+def test_no_single_edit_of_version_2_gives_a_crash_or_a_false_proof(sample, value, tmp_path):
+    best = gb.load(sample).cost
+    for place in places_in(json.loads(sample.read_text())):
+        try:
+            verdict = gb.verify(gb.load(edited(tmp_path, place, value, sample)))
+        except gb.InputError:
+            continue
+        assert not verdict.ok or verdict.lower_bound == pytest.approx(best, rel=1e-8), place

@@ -1,0 +1,143 @@
+"""The checks in floats, which large results and those that hold plans get."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import geobary as gb
+from geobary.certificate import _verify
+from geobary.certificate._clouds import FloatProblem
+from geobary.certificate._sweep import sweep
+from geobary.result import coupling_of_plans, held_plans
+from tests import reference
+from tests.certificate.test_verify import (
+    assert_bracket,
+    assert_rejected,
+    by_hand,
+    changed,
+    with_potential,
+)
+from tests.held import held_result
+from tests.test_supports import tuple_costs
+
+
+def with_plans(result, **fields):
+    return replace(
+        result, coupling=coupling_of_plans(held_plans(result.coupling)._replace(**fields))
+    )
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "l2"])
+@pytest.mark.parametrize("name", reference.AWKWARD)
+def test_awkward_plans(name, metric):
+    problem = reference.awkward_problem(name, metric)
+    verdict, best = gb.verify(held_result(problem)), reference.optimum(problem)
+    assert verdict.ok, verdict.reason
+    assert verdict.lower_bound <= best * (1 + 1e-13) <= verdict.upper_bound * (1 + 2e-13)
+    assert verdict.upper_bound - verdict.lower_bound <= 2e-9 * best + 1e-12
+
+
+def test_plans_far_from_zero():
+    clouds = np.random.default_rng(0).integers(0, 99, (3, 3, 2))
+    best = reference.optimum(gb.Problem(clouds / 10))
+    assert_bracket(held_result(gb.Problem((clouds + 10**10) / 10)), best)
+
+
+def test_false_claims_of_plans_are_rejected():
+    result = held_result(reference.random_problem(0))
+    plans, best = held_plans(result.coupling), reference.optimum(result.problem)
+    last = len(plans.masses) - 1
+    lower = replace(with_potential(result, 2, ..., -1e-3), lower_bound=best - 2e-3, status="limit")
+    faults = [
+        (with_plans(result, masses=changed(plans.masses, last, 1e-9)), "of measure 2 is"),
+        (with_plans(result, masses=-plans.masses), "negative"),
+        (with_plans(result, masses=changed(plans.masses, 0, math.nan)), "NaN"),
+        (with_plans(result, sources=changed(plans.sources, last, -1)), "in plan 2"),
+        (with_plans(result, atoms=changed(plans.atoms, 0, 3)), "out of range"),
+        (replace(result, masses=changed(result.masses, 1, 1e-9)), "marginal of point 1"),
+        (replace(result, points=changed(result.points, 1, [5, 3])), "cost"),
+        (replace(result, points=changed(result.points, 1, 1e300)), ""),
+        (with_potential(result, 1, 2, 1e-8), "is violated"),
+        (with_potential(result, 1, 2, 1e300), "is violated"),
+        (with_potential(result, 1, 2, -1e-7), "lower bound"),
+        (with_potential(with_potential(result, 0, ..., 1e20), 1, ..., -1e20), ""),
+        (with_potential(with_potential(lower, 0, ..., 1e12), 1, ..., -1e12), "undecided"),
+        (replace(result, cost=result.cost * (1 - 1e-9)), "cost"),
+        (replace(result, cost=result.cost * (1 + 1e-9)), "cost"),
+        (replace(result, lower_bound=result.cost * (1 + 1e-9)), "lower bound"),
+        (replace(result, lower_bound=result.cost * (1 - 1e-8)), '"optimal"'),
+    ]
+    for wrong, words in faults:
+        verdict = assert_rejected(wrong, words)
+        assert verdict.lower_bound <= best <= verdict.upper_bound * (1 + 1e-13)
+
+
+def test_the_upper_bound_pays_for_what_plans_leave_out(monkeypatch):
+    monkeypatch.setattr(_verify, "_SMALL", 0)
+    short = by_hand(gb.Problem([[0], [2]]), [[1]], [[0, 0]], [1 - 1e-12], [0], cost=1 - 1e-12)
+    assert 1 <= gb.verify(short).upper_bound <= 1 + 1e-11
+    problem = gb.Problem([gb.Measure([0, 1e9], [1, 1e-13]), [2]])
+    result = by_hand(problem, [[1]], [[0, 0]], [1.0], [0], cost=1.0)
+    assert assert_rejected(result, "atom 1 of measure 0").upper_bound > 2.5e4
+
+
+@pytest.mark.parametrize("metric", reference.METRICS)
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("kind", ["scattered", "lattice", "support"])
+def test_the_sweep_agrees_with_brute_force(metric, dimension, kind):
+    for seed in range(3):
+        problem = reference.random_problem(seed, (4, 3, 2, 3), dimension, metric, kind == "lattice")
+        if kind == "support":
+            support = np.argwhere(np.ones([5, 4, 3][:dimension])) * 0.7 - 1
+            problem = gb.Problem(problem.measures, [1, 2, 0, 2], metric=metric, support=support)
+        tuples = reference.all_tuples(problem)
+        parts = [np.random.default_rng(seed).random(len(m)) / 4 for m in problem.measures]
+        costs = (
+            tuple_costs(problem, metric)
+            if kind == "support"
+            else reference.tuple_costs(problem, tuples)
+        )
+        reduced = costs - sum(map(np.take, parts, tuples.T))
+        given, paid, least = FloatProblem(problem, 1.0), np.concatenate(parts), reduced.min()
+
+        assert sweep(given, paid, least - 2e-3, 0.0, math.inf) == (least - 2e-3, None)
+        violated = sweep(given, paid, least + 1e-4, 0.0, math.inf).violated
+        assert reduced[(tuples == violated).all(axis=1)] < least + 1e-4
+        settled = sweep(given, paid, least + 1e-4, 1e-2, math.inf)
+        assert settled.violated or least - 1e-2 < settled.floor <= least
+
+
+def stretched_copies(count, slack):
+    """Measure i is a_i y for one cloud y, with mean a_i = 1, so λ (1 − 1/a_i) ‖x‖² is tight."""
+    cloud, factors = np.random.default_rng(0).normal(size=(150, 2)), np.linspace(0.5, 1.5, count)
+    problem, cost = (
+        gb.Problem(factors[:, None, None] * cloud),
+        factors.var() * 2 * (cloud**2).mean(),
+    )
+    each = np.arange(len(cloud))
+    result = by_hand(
+        problem, cloud, np.tile(each[:, None], count), np.full(150, 1 / 150), each, cost
+    )
+    parts = [(a * (a - 1) * (cloud**2).sum(axis=1) - slack * cost) / count for a in factors]
+    claims = {"lower_bound": (1 - slack) * cost, "status": "optimal", "tol": 0.01}
+    return replace(result, potentials=tuple(parts), **claims)
+
+
+def test_many_measures_with_some_slack():
+    result = stretched_copies(200, 1e-4)
+    verdict = gb.verify(result)
+    assert verdict.ok
+    assert verdict.lower_bound == pytest.approx(result.lower_bound, rel=2e-10)
+    assert verdict.upper_bound == pytest.approx(result.cost, rel=1e-11)
+    assert_rejected(with_potential(result, 7, 9, 2e-4 * result.cost), "(9, 9, 9, ", "violated")
+    assert gb.verify(result, time_limit=0).reason.startswith("undecided")
+
+
+def test_a_bound_that_was_settled_for_is_reported():
+    result = stretched_copies(80, 0.0)
+    verdict = gb.verify(result)
+    assert verdict.ok
+    assert f"only up to {verdict.lower_bound:.12g}" in verdict.reason
+    assert (1 - 1e-5) * result.cost <= verdict.lower_bound < result.cost
