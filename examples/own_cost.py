@@ -1,7 +1,7 @@
 """Follow unlabelled particles through twelve snapshots, with a cost and an oracle of one's own.
 
 A tuple picks one particle from each snapshot, so it is a track, and it costs its squared
-accelerations. There are billions of tracks, but dynamic programming finds the best one at once.
+accelerations. There are 20¹² tracks, but dynamic programming finds the best ones at once.
 """
 
 import matplotlib.pyplot as plt
@@ -12,7 +12,7 @@ from geobary import lp
 from geobary.oracle import Separation
 
 rng = np.random.default_rng(3)
-count, times = 6, np.linspace(0, 1, 12)[:, None, None]
+count, times = 20, np.linspace(0, 1, 12)[:, None, None]
 start, end, bend = rng.uniform(-1, 1, (3, count, 2))
 paths = (1 - times) * start + times * end + 2 * times * (1 - times) * bend
 snapshots = np.array([rng.permutation(p) for p in paths + rng.normal(0, 0.005, paths.shape)])
@@ -26,24 +26,27 @@ def acceleration(indices: tuple[int, ...]) -> float:
     return (np.diff(track(indices), 2, axis=0) ** 2).sum()
 
 
-class TrackOracle:
-    """Viterbi's algorithm, whose state is the last two particles of a track."""
-
-    def separate(self, potentials: list[np.ndarray]) -> Separation:
-        best, choices = -np.add.outer(potentials[0], potentials[1]), []
-        for i in range(2, len(snapshots)):
-            first, second, third = snapshots[i - 2 : i + 1]
-            bends = first[:, None, None] - 2 * second[:, None] + third
-            longer = best[:, :, None] + (bends**2).sum(axis=-1) - potentials[i]
-            best = longer.min(axis=0)
-            choices.append(longer.argmin(axis=0))
-        indices = list(np.unravel_index(best.argmin(), best.shape))
-        for choice in reversed(choices):
-            indices.insert(0, choice[indices[0], indices[1]])
-        return Separation(tuple(indices), best.min())
+# The squared acceleration of each three particles in a row.
+bends = (
+    snapshots[:-2, :, None, None] - 2 * snapshots[1:-1, None, :, None] + snapshots[2:, None, None]
+)
+bend_costs = (bends**2).sum(axis=-1)
 
 
-result = lp.cutting_plane(gb.Problem(snapshots), TrackOracle(), cost=acceleration)
+def best_tracks(potentials: list[np.ndarray]) -> list[Separation]:
+    """Return the best track to each last particle, by Viterbi's algorithm on pairs of particles."""
+    best, choices = -np.add.outer(potentials[0], potentials[1]), []
+    for costs, paid in zip(bend_costs, potentials[2:], strict=True):
+        longer = best[:, :, None] + costs - paid
+        best = longer.min(axis=0)
+        choices.append(longer.argmin(axis=0))
+    indices = [best.argmin(axis=0), np.arange(count)]
+    for choice in reversed(choices):
+        indices.insert(0, choice[indices[0], indices[1]])
+    return list(map(Separation, zip(*indices, strict=True), best.min(axis=0)))
+
+
+result = lp.cutting_plane(gb.Problem(snapshots), best_tracks, cost=acceleration)
 tracks = [track(indices) for indices in result.coupling.tuples]
 print(f"{len(tracks)} tracks out of {count ** len(snapshots):,}, {result.status}")
 print(f"gap {result.gap:.0e} after {len(result.history) - 1} queries")

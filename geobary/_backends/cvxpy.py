@@ -2,7 +2,7 @@
 
 import copy
 import math
-import warnings
+import signal
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -11,7 +11,9 @@ import numpy as np
 
 from .._base import clock
 from .._base.arrays import Floats, Tuples
+from .._base.quiet import quiet
 from ..errors import InputError, SolverError
+from .highs import own_threads
 
 if TYPE_CHECKING:
     import cvxpy
@@ -64,6 +66,13 @@ _TIME_LIMITS: dict[str, Callable[[float], _Settings]] = {
     "SCIP": lambda seconds: {"scip_params": {"limits/time": seconds}},
     "GLOP": lambda seconds: {"time_limit_sec": seconds},
     "PDLP": lambda seconds: {"time_limit_sec": seconds},
+}
+
+#: These solvers catch Ctrl-C themselves, and say so in their answers.
+_INTERRUPTED: dict[str, Callable[[Any], bool]] = {
+    "SCS": lambda answer: answer["info"]["status_val"] == -5,
+    "OSQP": lambda answer: answer.info.status == "interrupted",
+    "ECOS": lambda answer: answer["info"]["exitFlag"] == -4,
 }
 
 #: From here on HiGHS's interior point and crossover beat its simplex method.
@@ -134,21 +143,27 @@ def _attempt(model: "cvxpy.Problem", solver: str, settings: _Settings, deadline:
     """Return CVXPY's status, or the message of its error."""
     import cvxpy
 
-    settings = copy.deepcopy(settings)  # CVXPY edits the dictionaries that it is given
+    options = copy.deepcopy(settings)  # CVXPY edits the dictionaries that it is given
     if math.isfinite(deadline) and solver in _TIME_LIMITS:
         for key, value in _TIME_LIMITS[solver](max(deadline - clock.now(), 1e-3)).items():
-            settings[key] = settings.get(key, {}) | value if isinstance(value, dict) else value
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # they repeat the status
+            options[key] = options.get(key, {}) | value if isinstance(value, dict) else value
+    with quiet(), own_threads():  # the warnings repeat the status
         try:
-            model.solve(solver=solver, warm_start=False, **settings)
+            # These are the steps of `model.solve`, which would hide the solver's own status.
+            data, chain, inverse = model.get_problem_data(solver, solver_opts=options)
+            answer = chain.solve_via_data(model, data, False, False, options)
+            if solver not in _INTERRUPTED or not _INTERRUPTED[solver](answer):
+                model.unpack_results(answer, chain, inverse)
+                return str(model.status)
         except cvxpy.SolverError as error:
             return str(error)
         except ValueError as error:
             if "invalid solution" not in str(error):
                 raise
             return "it ended with an unknown status"
-    return str(model.status)
+    # Python's handler raises KeyboardInterrupt here. If the program's own does not, work goes on.
+    signal.raise_signal(signal.SIGINT)
+    return _attempt(model, solver, settings, deadline)
 
 
 def _has_values(model: "cvxpy.Problem") -> bool:

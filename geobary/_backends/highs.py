@@ -1,5 +1,8 @@
 """The one door to HiGHS, for the programs that keep their basis between solves."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -20,6 +23,28 @@ _FRESH_STARTS: tuple[dict[str, Any], ...] = (
         "dual_feasibility_tolerance": 1e-7,
     },
 )
+
+
+@contextmanager
+def own_threads() -> Iterator[None]:
+    """Let HiGHS start new worker threads in the block, and leave none behind.
+
+    HiGHS keeps a pool for each calling thread. A forked child inherits the pool without its
+    workers, and an integer program then waits for them for ever. The simplex method uses none.
+    """
+    _drop_workers(wait=False)
+    try:
+        yield
+    finally:
+        _drop_workers(wait=True)
+
+
+def _drop_workers(*, wait: bool) -> None:
+    # SciPy has a copy of HiGHS. One that was never imported has no pool.
+    for module in ("highspy._core", "scipy.optimize._highspy._core"):
+        highs: Any = getattr(sys.modules.get(module), "_Highs", None)
+        if hasattr(highs, "resetGlobalScheduler"):
+            highs.resetGlobalScheduler(wait)
 
 
 def new_highs(**options: Any) -> Any:

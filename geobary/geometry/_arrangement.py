@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,12 @@ from .._base.arrays import Ints, Objects
 from .._base.rationals import Numbers, to_sympy
 from ..errors import InputError, TooLargeError
 from ._cdd import Row, require_cdd, whole_row
-from ._diagram import read_points
+from ._diagram import read_bounds, read_points
 from ._limits import MAX_CELLS, Budget
 from ._rational import Polyhedron, rank
+
+if TYPE_CHECKING:
+    from shapely import Polygon
 
 #: Each cell holds a sign per hyperplane. The limit on cells allows this many of them.
 _SIGNS_PER_CELL = 200
@@ -52,6 +55,34 @@ class Arrangement:
         values = given.fractions.reshape(-1, self.dimension) @ planes[:, :-1].T + planes[:, -1]
         return np.sign(values).astype(np.intp).reshape(*shape, len(planes))
 
+    def polygons(self, bounds: Any) -> list["Polygon"]:
+        """Return each cell's part of a rectangle in the plane, as a shapely polygon, perhaps empty.
+
+        Args:
+            bounds: (xmin, ymin, xmax, ymax).
+
+        Returns:
+            One polygon for each of `cells`. Its corners are exact before they become floats.
+
+        Raises:
+            InputError: The dimension is not 2, or `bounds` is no rectangle.
+
+        >>> [shape.area for shape in arrangement([[1, 0]], [1]).polygons((0, 0, 3, 2))]
+        [2.0, 4.0]
+        """
+        import shapely
+
+        corners = Numbers(read_bounds(bounds, self.dimension), "bounds").fractions
+        planes = Numbers(np.column_stack([-self.offsets, self.normals]), "hyperplanes").fractions
+        parts = split(box(corners[:2], corners[2:]), list(map(whole_row, planes)), Budget())
+        shapes = {
+            signs: shapely.multipoints(part.generators()[0].astype(float)).convex_hull
+            for signs, part in parts
+        }
+        # A sliver can round to a line.
+        solid = {signs: shape for signs, shape in shapes.items() if shape.area}
+        return [solid.get(cell.signs, shapely.Polygon()) for cell in self.cells]
+
     def __repr__(self) -> str:
         counts = f"{len(self.normals)} hyperplanes in dimension {self.dimension}"
         return f"<Arrangement: {counts}, {len(self.cells)} cells>"
@@ -67,6 +98,14 @@ def arrangement(normals: Any, offsets: Any, *, max_cells: int = MAX_CELLS) -> Ar
         normals: Shape (m, d), or (m,) on the line. Hyperplanes may be parallel or repeated.
         offsets: Shape (m,).
         max_cells: Refuse hyperplanes whose directions allow more cells than this.
+
+    Returns:
+        An `Arrangement`, with its `cells`.
+
+    Raises:
+        InputError: The shapes do not fit, a number is not finite, or a normal is zero.
+        TooLargeError: There could be over `max_cells` cells.
+        SolverError: pycddlib is not installed.
 
     >>> [cell.signs for cell in arrangement([[1, 0], [1, 0]], [0, "1/3"]).cells]
     [(-1, -1), (1, -1), (1, 1)]

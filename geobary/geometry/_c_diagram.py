@@ -133,6 +133,13 @@ def c_diagram(sites: Any, weights: Any = None, *, metric: str = "l2") -> Diagram
         weights: Shape (n,), of any sign. Without them this is the Voronoi diagram.
         metric: "l1", "l2" or "linf".
 
+    Returns:
+        A `Diagram`, whose parts are computed when first asked for.
+
+    Raises:
+        InputError: The shapes do not fit, a number is not finite, or the metric is no norm.
+        TooLargeError: There are too many sites.
+
     >>> c_diagram([[0, 0], [1, 1]], metric="l1").locate([[5, -5], [5, 5]])
     array([0, 1])
     """

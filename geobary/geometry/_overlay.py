@@ -154,6 +154,12 @@ def overlay(diagrams: Iterable[Diagram], *, max_cells: int = MAX_CELLS) -> Overl
         diagrams: Power diagrams or c-diagrams, all of one dimension.
         max_cells: Stop with an error rather than hold more cells, or convex pieces of them.
 
+    Returns:
+        An `Overlay`. Its `cells` are computed when first asked for, and may raise `TooLargeError`.
+
+    Raises:
+        InputError: There are no diagrams, or their dimensions differ.
+
     >>> from geobary.geometry import power_diagram
     >>> [cell.indices for cell in overlay([power_diagram([0, 2]), power_diagram([1, 5])]).cells]
     [(0, 0), (1, 0), (1, 1)]

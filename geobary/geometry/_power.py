@@ -208,6 +208,14 @@ def power_diagram(sites: Any, weights: Any = None, *, exact: bool = False) -> Po
         weights: Shape (n,), of any sign. Without them this is the Voronoi diagram.
         exact: Compute the cells as rational polyhedra. This needs pycddlib.
 
+    Returns:
+        A `PowerDiagram`, whose parts are computed when first asked for.
+
+    Raises:
+        InputError: The shapes do not fit, or a number is not finite.
+        TooLargeError: There are too many sites.
+        SolverError: `exact` is set, and pycddlib is not installed.
+
     >>> diagram = power_diagram([[0, 0], [2, 0], [4, 0]], [0, -5, 0])
     >>> diagram.hidden, diagram.facets, diagram.locate([[1, 1], [3, 0]])
     (array([1]), array([[0, 2]]), array([0, 2]))

@@ -1,4 +1,4 @@
-"""Pictures of planar diagrams and overlays."""
+"""Pictures of planar diagrams, overlays and arrangements."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from matplotlib.path import Path
 
 from .._base.arrays import Floats
 from ..errors import InputError
-from ..geometry import Diagram, Overlay
+from ..geometry import Arrangement, Diagram, Overlay
 from ..geometry._diagram import read_bounds
 from ..metrics import metric_named
 
@@ -20,9 +20,11 @@ from ..metrics import metric_named
 _MAX_BALLS = 100
 #: Curves are drawn to this share of the window's diagonal, which is well below a pixel.
 _TOLERANCE = 1e-4
+#: Nearly parallel lines cross far away. The window leaves out what is this far beyond the most.
+_OUTLIER = 2.0
 
 
-def plot_diagram(subject: Diagram | Overlay, ax: Axes, bounds: Any = None) -> None:
+def plot_diagram(subject: Diagram | Overlay | Arrangement, ax: Axes, bounds: Any = None) -> None:
     """Fill each cell with its own colour, and mark the sites. Hidden sites are crosses.
 
     In a single diagram, the ball around a site is where its cost is at most its weight.
@@ -31,16 +33,15 @@ def plot_diagram(subject: Diagram | Overlay, ax: Axes, bounds: Any = None) -> No
         raise InputError(
             f"only diagrams in the plane can be drawn, and this has dimension {subject.dimension}"
         )
+    if isinstance(subject, Arrangement):
+        box = _window(_landmarks(subject)) if bounds is None else read_bounds(bounds, 2)
+        _fill(ax, subject.polygons(box), box)
+        return
     diagrams = subject.diagrams if isinstance(subject, Overlay) else (subject,)
     sites = np.concatenate([diagram.sites for diagram in diagrams])
     box = _window(sites) if bounds is None else read_bounds(bounds, 2)
     shapes = subject.polygons(box, tolerance=_TOLERANCE * np.hypot(*(box[2:] - box[:2])))
-    drawn = np.flatnonzero(~shapely.is_empty(shapes))
-    fine = min(1.0, 8 / np.sqrt(len(drawn) + 1))
-    patches = [PathPatch(_path(shapes[place])) for place in drawn]
-    ax.add_collection(
-        PatchCollection(patches, facecolors=_colours(drawn), edgecolors="0.25", linewidths=fine)
-    )
+    fine = _fill(ax, shapes, box)
     for index, diagram in enumerate(diagrams):
         colour = "black" if len(diagrams) == 1 else f"C{index % 10}"
         x, y = np.delete(diagram.sites, diagram.hidden, axis=0).T
@@ -49,7 +50,34 @@ def plot_diagram(subject: Diagram | Overlay, ax: Axes, bounds: Any = None) -> No
         ax.scatter(x, y, s=20 * fine**2, color=colour, marker="x")
     if isinstance(subject, Diagram) and len(sites) <= _MAX_BALLS:
         ax.add_collection(LineCollection(_balls(subject), colors="0.3", linewidths=0.6, ls="--"))
+
+
+def _fill(ax: Axes, shapes: list[Any], box: Floats) -> float:
+    """Draw the cells in a window. Return the width of their edges, thinner if they are many."""
+    drawn = np.flatnonzero(~shapely.is_empty(shapes))
+    fine = min(1.0, 8 / np.sqrt(len(drawn) + 1))
+    patches = [PathPatch(_path(shapes[place])) for place in drawn]
+    ax.add_collection(
+        PatchCollection(patches, facecolors=_colours(drawn), edgecolors="0.25", linewidths=fine)
+    )
     ax.set(xlim=box[[0, 2]], ylim=box[[1, 3]], aspect="equal")
+    return fine
+
+
+def _landmarks(lines: Arrangement) -> Floats:
+    """Return where the lines cross, but for far outliers, or else a point on each line."""
+    table = np.column_stack([lines.normals, lines.offsets])
+    table = (table / np.abs(lines.normals).max(axis=1, keepdims=True)).astype(float)
+    first, second = np.triu_indices(len(table), 1)
+    meetings = np.cross(table[first], table[second])
+    meetings = meetings[np.abs(meetings[:, 2]) > 1e-12]
+    if not len(meetings):
+        normals = table[:, :2]
+        feet = normals * table[:, 2:] / (normals**2).sum(axis=1, keepdims=True)
+        return feet if len(feet) else np.zeros((1, 2))
+    crossings = -meetings[:, :2] / meetings[:, 2:]
+    distances = np.abs(crossings - np.median(crossings, axis=0)).max(axis=1)
+    return crossings[distances <= _OUTLIER * np.quantile(distances, 0.75, method="higher")]
 
 
 def _window(sites: Floats) -> Floats:

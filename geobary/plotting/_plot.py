@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def plot(subject: Any, *, ax: Axes | None = None, bounds: Any = None) -> Axes:
-    """Draw a result, measures, a result's `history`, or a planar diagram or overlay.
+    """Draw a result, measures, a result's `history`, or a planar diagram, overlay or arrangement.
 
     Atoms are discs whose area is proportional to their mass. A `Result` gets a figure with its
     inputs, its measure and its bounds over time; on a given `ax`, its measure over its inputs.
@@ -25,12 +25,20 @@ def plot(subject: Any, *, ax: Axes | None = None, bounds: Any = None) -> Axes:
 
     Args:
         subject: A `Result`, `Measure`, `Problem`, list of measures, `result.history`,
-            `geometry.Diagram` or `geometry.Overlay`.
+            `geometry.Diagram`, `geometry.Overlay` or `geometry.Arrangement`.
         ax: The matplotlib axes to draw on. By default a new pyplot figure is made.
         bounds: The window (xmin, ymin, xmax, ymax) of a planar picture.
 
     Returns:
         The axes that show the subject. Save the picture with `.figure.savefig(path)`.
+
+    Raises:
+        InputError: The subject is of another type or can't be drawn, or `bounds` is no rectangle.
+
+    >>> from matplotlib.figure import Figure
+    >>> voronoi = geometry.power_diagram([[0, 0], [2, 1]])
+    >>> plot(voronoi, ax=Figure().add_subplot(), bounds=(-1, -1, 3, 2)).get_xlim() == (-1, 3)
+    True
     """
     from matplotlib.axes import Axes
 
@@ -45,10 +53,11 @@ def plot(subject: Any, *, ax: Axes | None = None, bounds: Any = None) -> Axes:
             subject = Problem(subject)
     if isinstance(subject, Problem | Result):
         return _plot_measures(subject, ax, bounds)
-    if not isinstance(subject, geometry.Diagram | geometry.Overlay):
+    if not isinstance(subject, geometry.Diagram | geometry.Overlay | geometry.Arrangement):
         raise InputError(
             "plot takes a Result, its history, a Measure, a list of Measures, a Problem, a "
-            f"diagram or an overlay, not a {type(subject).__name__}; wrap points in Measure(points)"
+            f"diagram, an overlay or an arrangement, not a {type(subject).__name__}; wrap points "
+            "in Measure(points)"
         )
     from ._diagrams import plot_diagram
 

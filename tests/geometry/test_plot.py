@@ -4,7 +4,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import geobary as gb
-from geobary.geometry import c_diagram, overlay, power_diagram
+from geobary.geometry import arrangement, c_diagram, overlay, power_diagram
 from tests.geometry.shapes import PLANAR
 
 
@@ -43,3 +43,23 @@ def test_pixels_share_a_colour_just_if_they_share_a_cell(metric):
 def test_only_the_plane_is_drawn():
     with pytest.raises(gb.InputError, match="dimension 3"):
         draw(power_diagram(np.eye(3)))
+
+
+@pytest.mark.parametrize(
+    ("normals", "offsets", "cells"),
+    [
+        ([[1, 0], [0, 1], [1, 1]], [50, 70, 121], 7),
+        ([[1, 2], [2, 4], [1, 2]], [90, 180, 95], 3),
+        ([[1, 0], [0, 1], [1, 1]], [3, 4, 7], 6),
+        (np.empty((0, 2)), [], 1),
+    ],
+)
+def test_the_window_of_an_arrangement_shows_every_cell(normals, offsets, cells):
+    lines = arrangement(normals, offsets)
+    ax = draw(lines)
+    assert len(ax.collections[0].get_paths()) == cells
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    shapes = lines.polygons((left, bottom, right, top))
+    assert sum(shape.area for shape in shapes) == pytest.approx((right - left) * (top - bottom))
+    for cell, shape in zip(lines.cells, shapes, strict=True):
+        assert tuple(lines.locate(shape.centroid.coords[0])) == cell.signs

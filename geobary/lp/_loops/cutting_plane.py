@@ -70,10 +70,8 @@ def cutting_plane(
     """
     prepared = prepare_for(problem, oracle, cost, centre)
     pricer = choose_pricer(prepared, oracle)
-    chosen, method = (
-        choose_master(master, pricer, solver),
-        method_name("cutting-plane", oracle, pricer),
-    )
+    chosen = choose_master(master, oracle, prepared.own_cost, solver)
+    method = method_name("cutting-plane", oracle, pricer)
     if master is not None:
         method += f", on the {chosen} master"
     with start_loop(prepared, locals(), method) as run:

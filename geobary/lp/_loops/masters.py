@@ -7,19 +7,19 @@ from ..._base.arguments import choose
 from ..._base.arrays import Floats, Tuples
 from ...errors import InputError
 from ...oracle._interface import Pricer, Pricing, Request
-from ...oracle._mip.pricing_program import ProgramPricer
+from ...oracle._mip.branch_and_bound import BranchAndBoundOracle
+from ...oracle._mip.on_solver import MipOracle
 from .._run import Run
 from .._simplex.loop import add_cuts, solve_by_simplex, started_master
 from .own_oracle import OwnPricer
 
 
-def choose_master(master: Any, pricer: Pricer, solver: str | None) -> str:
+def choose_master(master: Any, oracle: Any, own_cost: bool, solver: str | None) -> str:
     """Check the name of a master, or return the default one."""
-    own_cost = pricer.prepared.own_cost
     if master is None:
-        # The proximal master pays off only with many cuts a round.
-        few_cuts = isinstance(pricer, ProgramPricer)
-        return "simplex" if solver or own_cost or few_cuts else "proximal"
+        # These oracles come from column generation, whose master is the simplex method.
+        by_program = isinstance(oracle, MipOracle | BranchAndBoundOracle)
+        return "simplex" if solver or own_cost or by_program else "proximal"
     master = choose(master, MASTERS, "master")
     if master == "proximal" and solver:
         raise InputError(
