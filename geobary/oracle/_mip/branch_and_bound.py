@@ -1,28 +1,28 @@
 """SEP by the tailored branch and bound of Borgwardt and Patterson, on Gen-LP."""
 
-import heapq
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..._backends.cvxpy import check_solver
 from ..._base import clock
 from ..._base.arguments import choose
-from ..._base.arrays import Floats, Ints, Tuples
+from ..._base.arrays import Floats, Ints
+from ..._base.tuple_set import Leaders
 from ..._prepared.floats import Prepared
 from ...problem import Problem, require_barycenter
 from .._interface import Oracle, Pricer, Pricing, Request
 from .pricing_program import (
     INTEGER_TOLERANCE,
     MAX_VARIABLES,
-    CvxpyRelaxation,
-    HighsRelaxation,
     Objective,
     ProgramPricer,
     Relaxed,
     check_program_size,
+    new_relaxation,
 )
 
 
@@ -60,31 +60,11 @@ class Tally:
     distinct_fractions: int = 0
 
 
-class _Candidates:
-    """The best tuples that a search has met. The others are cuts that come for free."""
-
-    def __init__(self, prepared: Prepared, potentials: Floats, request: Request) -> None:
-        self._prepared, self._potentials, self._request = prepared, potentials, request
-        self._values: dict[tuple[int, ...], float] = {}
-        self.least = math.inf
-
-    def add(self, candidate: Tuples) -> None:
-        value = float(self._prepared.reduced_costs(candidate, self._potentials)[0])
-        if value < max(self.least, self._request.cutoff):
-            self._values[tuple(candidate[0].tolist())] = value
-            self.least = min(self.least, value)
-        if len(self._values) > 2 * self._request.count:
-            self._values = {rows: self._values[rows] for rows in self._ranked()}
-
-    def _ranked(self) -> list[tuple[int, ...]]:
-        return heapq.nsmallest(self._request.count, self._values, key=self._values.__getitem__)
-
-    def best(self) -> Tuples:
-        return np.array(self._ranked(), np.int32)
-
-
 class BranchAndBoundPricer(ProgramPricer):
-    """A depth-first search. A node is the set of atoms that are still allowed."""
+    """A depth-first search. A node is the set of atoms that are still allowed.
+
+    The root is always Gen-LP, whose fractional z the tally describes.
+    """
 
     def __init__(
         self,
@@ -94,20 +74,22 @@ class BranchAndBoundPricer(ProgramPricer):
         *,
         rule: str = "most-repeated",
         presort: bool = True,
+        tighten: bool = True,
         tally: Tally | None = None,
     ) -> None:
         super().__init__(prepared, max_variables)
-        self.relaxation = (
-            CvxpyRelaxation(self.program, solver) if solver else HighsRelaxation(self.program)
-        )
+        self._root = new_relaxation(self.program, False, solver)
+        self._below = new_relaxation(self.program, True, solver) if tighten else self._root
         self._rule, self._tally = RULES[rule], tally or Tally()
         sizes = np.diff(prepared.offsets)[prepared.owner]
         self._order: Ints = np.argsort(sizes, kind="stable") if presort else np.arange(len(sizes))
 
     def price(self, potentials: Floats, request: Request) -> Pricing:
         objective = self.program.objective(potentials)
-        met = _Candidates(self.prepared, potentials, request)
-        met.add(self.program.rounded(-objective.linear))
+        # The best tuples that the search meets on its way are cuts that come for free.
+        met = Leaders(request.count, request.cutoff)
+        value = partial(self.reduced_costs, potentials=potentials)
+        met.offer(self.program.rounded(-objective.linear), value)
         self._tally.nodes, self._tally.fractionality, self._tally.distinct_fractions = 0, 0.0, 0
         bound, stack = math.inf, [(np.ones(len(potentials), bool), -math.inf)]
         while stack:
@@ -118,7 +100,7 @@ class BranchAndBoundPricer(ProgramPricer):
                     bound = min(bound, low, *(waiting for _, waiting in stack))
                     break
                 self._count(relaxed)
-                met.add(self.program.rounded(relaxed.choice))
+                met.offer(self.program.rounded(relaxed.choice), value)
                 low = relaxed.bound
                 if low < met.least - request.accuracy:
                     stack += [(child, low) for child in self._children(allowed, relaxed)]
@@ -130,7 +112,8 @@ class BranchAndBoundPricer(ProgramPricer):
         # A single tuple needs no LP, and leaves nothing to bound once it has been priced.
         if allowed.sum() == len(self.prepared.weights):
             return Relaxed(allowed.astype(np.float64), math.inf)
-        return self.relaxation.solve(objective, allowed, seconds) if seconds > 0 else None
+        relaxation = self._root if allowed.all() else self._below
+        return relaxation.solve(objective, allowed, seconds) if seconds > 0 else None
 
     def _count(self, relaxed: Relaxed) -> None:
         tally = self._tally
@@ -158,14 +141,23 @@ class BranchAndBoundOracle(Oracle):
     """Solves Gen-MIP by a branch and bound of its own, for barycenters in any dimension.
 
     It follows Borgwardt and Patterson, *An Integer Program for Pricing Support Points of Exact
-    Barycenters*. Each node solves Gen-LP, and is pruned only by a bound that is recomputed from
-    the duals, so a solver's tolerances can't hide a tuple.
+    Barycenters*. Each node solves an LP, and is pruned only by a bound that is recomputed from the
+    duals, so a solver's tolerances can't hide a tuple.
 
     Args:
+        problem: A barycenter problem.
         rule: What to branch on: "index-order", "closest-to-integer" or "most-repeated".
         presort: Take the measures with the fewest atoms first.
+        tighten: Below the root, bound by the tight program of `MipOracle`. If false, every node
+            is Gen-LP as in the paper, and there are about as many nodes as tuples.
         solver: A CVXPY solver for the nodes. By default HiGHS runs with its basis kept.
-        max_variables: A larger program raises `TooLargeError`.
+        max_variables: The limit on the program, which has a variable for each atom, and for each
+            pair of atoms from different measures.
+
+    Raises:
+        InputError: The problem is a median's, or the rule is unknown.
+        TooLargeError: The program is over the limit.
+        SolverError: The solver is not installed.
 
     >>> search = BranchAndBoundOracle(Problem([[0, 4], [2, 8]]))
     >>> search.separate([[0, 5], [0, 0]]).indices, search.nodes > 0
@@ -178,6 +170,7 @@ class BranchAndBoundOracle(Oracle):
         *,
         rule: str = "most-repeated",
         presort: bool = True,
+        tighten: bool = True,
         solver: str | None = None,
         max_variables: int = MAX_VARIABLES,
     ) -> None:
@@ -186,7 +179,7 @@ class BranchAndBoundOracle(Oracle):
         self._rule, self._presort = choose(rule, RULES, "rule"), presort
         check_program_size(Prepared(problem), max_variables)
         self._solver = None if solver is None else check_solver(solver)
-        self._max_variables, self._tally = max_variables, Tally()
+        self._max_variables, self._tighten, self._tally = max_variables, tighten, Tally()
 
     @property
     def nodes(self) -> int:
@@ -215,5 +208,6 @@ class BranchAndBoundOracle(Oracle):
             self._solver,
             rule=self._rule,
             presort=self._presort,
+            tighten=self._tighten,
             tally=self._tally,
         )

@@ -16,7 +16,14 @@ from ...errors import SolverError
 from ...problem import Problem, require_barycenter
 from .._interface import Oracle, Pricer, Pricing, Request, read_potentials
 from .branch_and_bound import BranchAndBoundPricer
-from .pricing_program import MAX_VARIABLES, CvxpyProgram, ProgramPricer, check_program_size
+from .pricing_program import (
+    MAX_VARIABLES,
+    CvxpyProgram,
+    PricingProgram,
+    ProgramPricer,
+    check_program_size,
+    new_relaxation,
+)
 
 FORMULATIONS = ("Gen-IP", "Gen-MIP", "Gen-LP")
 
@@ -42,10 +49,10 @@ class MipPricer(ProgramPricer):
     """Hands Gen-IP or Gen-MIP to a solver of integer programs."""
 
     def __init__(
-        self, prepared: Prepared, max_variables: int, solver: str, formulation: str
+        self, prepared: Prepared, max_variables: int, solver: str, formulation: str, tight: bool
     ) -> None:
         super().__init__(prepared, max_variables)
-        self._solver, self._form = solver, CvxpyProgram(self.program, formulation)
+        self._solver, self._form = solver, CvxpyProgram(self.program, formulation, tight)
         self._max_variables = max_variables
 
     def price(self, potentials: Floats, request: Request) -> Pricing:
@@ -83,11 +90,20 @@ class MipOracle(Oracle):
     rounds run the search of `BranchAndBoundOracle` on the same program.
 
     Args:
+        problem: A barycenter problem.
         formulation: In "Gen-IP" all variables are binary, and in "Gen-MIP" only the z. In
             "Gen-LP" none is, so that any LP solver will do: the oracle itself then branches on
             fractional z, as `BranchAndBoundOracle` does. All three find a least tuple.
+        tighten: Replace the paper's inequalities by equations: the products of one z with those
+            of another measure sum to that z. The integer solutions are the same, and the
+            relaxation is far stronger. Without them, 50 atoms are out of HiGHS's reach.
         solver: The name of a CVXPY solver. The default is "HIGHS".
-        max_variables: A larger program raises `TooLargeError`.
+        max_variables: The limit on the number of z and their products.
+
+    Raises:
+        InputError: The problem is a median's, or the formulation is unknown.
+        TooLargeError: The program is over the limit.
+        SolverError: The solver is not installed, or can't solve integer programs.
 
     >>> MipOracle(Problem([[0, 4], [2, 8]])).separate([[0, 5], [0, 0]]).indices
     (1, 0)
@@ -98,6 +114,7 @@ class MipOracle(Oracle):
         problem: Problem,
         *,
         formulation: str = "Gen-MIP",
+        tighten: bool = True,
         solver: str | None = None,
         max_variables: int = MAX_VARIABLES,
     ) -> None:
@@ -106,15 +123,30 @@ class MipOracle(Oracle):
         self._formulation = choose(formulation, FORMULATIONS, "formulation")
         check_program_size(Prepared(problem), max_variables)
         self._solver = check_solver(solver, integer=self._formulation != "Gen-LP")
-        self._max_variables = max_variables
+        self._max_variables, self._tighten = max_variables, tighten
 
-    def relax(self, potentials: Sequence[Any]) -> Relaxation:
-        """Solve Gen-LP once, without branching."""
+    def relax(self, potentials: Sequence[Any], *, tighten: bool = False) -> Relaxation:
+        """Solve Gen-LP once, without branching.
+
+        Args:
+            potentials: One array per measure, of shape (n_i,).
+            tighten: Solve the relaxation of the tight program instead.
+
+        Returns:
+            Its `lower_bound` on the reduced cost, the z as `choices`, and their `fractionality`.
+
+        Raises:
+            InputError: The potentials have another shape, or are not finite.
+
+        >>> MipOracle(Problem([[0, 4], [2, 8]])).relax([[0, 5], [0, 0]], tighten=True).fractionality
+        0.0
+        """
         given = [part.floats for part in read_potentials(self.problem, potentials)]
         prepared = self._standalone_pricer.prepared
-        root = BranchAndBoundPricer(prepared, self._max_variables, self._solver)
-        objective = root.program.objective(prepared.prepared_potentials(given))
-        relaxed = root.relaxation.solve(objective, np.ones(len(prepared.masses), bool), math.inf)
+        program = PricingProgram(prepared)
+        objective = program.objective(prepared.prepared_potentials(given))
+        root = new_relaxation(program, tighten, self._solver)
+        relaxed = root.solve(objective, np.ones(len(prepared.masses), bool), math.inf)
         assert relaxed is not None
         choices = tuple(
             _per_atom(relaxed.choice, rows, values)
@@ -125,9 +157,10 @@ class MipOracle(Oracle):
         return Relaxation(float(bound), choices, float(relaxed.fractional.mean()))
 
     def _pricer(self, prepared: Prepared) -> Pricer:
+        common = prepared, self._max_variables, self._solver
         if self._formulation == "Gen-LP":
-            return BranchAndBoundPricer(prepared, self._max_variables, self._solver)
-        return MipPricer(prepared, self._max_variables, self._solver, self._formulation)
+            return BranchAndBoundPricer(*common, tighten=self._tighten)
+        return MipPricer(*common, self._formulation, self._tighten)
 
 
 def _per_atom(choice: Floats, rows: np.ndarray, potentials: Floats) -> Floats:

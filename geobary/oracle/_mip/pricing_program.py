@@ -5,15 +5,20 @@ all atoms moved into the positive orthant, a tuple's reduced cost is
 
     Σ_a (λ_a (1 − λ_a) ‖x_a‖² − p_a) z_a − Σ_ab 2 λ_a λ_b ⟨x_a, x_b⟩ w_ab.
 
-Every w_ab earns a positive reward, so w_ab ≤ z_a and w_ab ≤ z_b are enough to tie it down.
+Every w_ab earns a positive reward, so w_ab ≤ z_a and w_ab ≤ z_b are enough to tie it down. They
+leave the relaxation weak, as a fractional z_a earns its reward from every atom of another measure.
+The *tight* program has the same integer solutions, with w ≥ 0 and these equations in their place:
+
+    Σ_b w_ab = z_a, over the atoms b of each other measure.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._backends.cvxpy import run_solver
+from ..._backends.cvxpy import equality_duals, run_solver
 from ..._backends.highs import new_highs, solve_highs
 from ..._base.arrays import EPSILON, Floats, Tuples
 from ..._base.limits import atom_pairs, check_size
@@ -80,6 +85,18 @@ class PricingProgram:
         firsts = np.bincount(self.first, to_first, atoms).astype(np.float64)
         return firsts + np.bincount(self.second, to_second, atoms)
 
+    @cached_property
+    def sums(self) -> csr_array:
+        """The tight program's equations, as a matrix whose product with (z, w) is zero."""
+        owner, others = self.prepared.owner, len(self.prepared.weights) - 1
+        atoms, both = len(owner), len(owner) + np.arange(len(self.rewards))
+        of_first = self.first * others + owner[self.second] - 1
+        of_second = self.second * others + owner[self.first]
+        rows = np.concatenate([np.arange(atoms * others), of_first, of_second])
+        columns = np.concatenate([np.repeat(np.arange(atoms), others), both, both])
+        shape = (atoms * others, atoms + len(both))
+        return csr_array((np.where(columns < atoms, -1.0, 1.0), (rows, columns)), shape=shape)
+
     def least_per_measure(self, values: Floats) -> Floats:
         """Return each measure's least value."""
         return np.minimum.reduceat(values, self.prepared.offsets[:-1])
@@ -94,14 +111,32 @@ class PricingProgram:
     def bound(self, objective: Objective, duals: Floats, allowed: np.ndarray) -> float:
         """Return a lower bound on the reduced cost of all tuples of `allowed` atoms.
 
-        Any split of each reward between its two atoms gives one. The duals of w ≤ z_first are the
-        best split, but no error in them can make the bound wrong.
+        Any split of each reward between its two atoms gives one. The duals of w ≤ z_first, which
+        are negative, are the best split, but no error in them can make the bound wrong.
         """
-        share = np.clip(duals, 0, self.rewards)
+        share = np.clip(-duals, 0, self.rewards)
         values = objective.linear - self.per_atom(share, self.rewards - share)
         least = self.least_per_measure(np.where(allowed, values, np.inf))
         rounding = 8 * EPSILON * (len(least) * self._ceiling + abs(objective.constant))
         return objective.constant + float(least.sum()) * self.unit - rounding
+
+    def tight_bound(self, objective: Objective, duals: Floats, allowed: np.ndarray) -> float:
+        """Return such a bound from any duals of `sums`.
+
+        A tuple takes one z from each measure and one w from each pair of measures.
+        """
+        owner, measures = self.prepared.owner, len(self.prepared.weights)
+        reduced = np.concatenate([objective.linear, -self.rewards]) - duals @ self.sums
+        of_atoms, of_pairs = np.split(reduced, [len(owner)])
+        usable = allowed[self.first] & allowed[self.second]
+        least = np.full((measures, measures), np.inf)
+        np.minimum.at(
+            least, (owner[self.first[usable]], owner[self.second[usable]]), of_pairs[usable]
+        )
+        np.fill_diagonal(least, self.least_per_measure(np.where(allowed, of_atoms, np.inf)))
+        size = measures * (self._ceiling + measures * np.abs(duals).max(initial=0) * self.unit)
+        rounding = 8 * EPSILON * (size + abs(objective.constant))
+        return objective.constant + float(np.triu(least).sum()) * self.unit - rounding
 
     def rounded(self, choice: Floats) -> Tuples:
         """Return the one tuple that takes each measure's largest z."""
@@ -112,7 +147,7 @@ class PricingProgram:
 class CvxpyProgram:
     """Gen-IP, Gen-MIP or Gen-LP in CVXPY, with parameters for what changes between solves."""
 
-    def __init__(self, program: PricingProgram, formulation: str) -> None:
+    def __init__(self, program: PricingProgram, formulation: str, tight: bool = False) -> None:
         import cvxpy
 
         atoms, pairs = len(program.prepared.masses), len(program.rewards)
@@ -126,17 +161,21 @@ class CvxpyProgram:
         if pairs:
             both = cvxpy.Variable(pairs, boolean=formulation == "Gen-IP")
             first, second = self.choice[program.first], self.choice[program.second]
-            self._link = both <= first
-            constraints += [self._link, both <= second]
-            if formulation == "Gen-IP":
+            if tight:
+                self._link = program.sums @ cvxpy.hstack([self.choice, both]) == 0
+                constraints += [self._link, both >= 0]
+            else:
+                self._link = both <= first
+                constraints += [self._link, both <= second]
+            if formulation == "Gen-IP" and not tight:
                 constraints.append(both >= first + second - 1)
             value = value - program.rewards @ both
         self.model: cvxpy.Problem = cvxpy.Problem(cvxpy.Minimize(value), constraints)
 
     @property
     def duals(self) -> Floats:
-        """The multipliers of w ≤ z_first, after a solve of Gen-LP."""
-        return np.empty(0) if self._link is None else np.atleast_1d(self._link.dual_value)
+        """The duals of w ≤ z_first, or of the tight equations, after a solve of the LP."""
+        return np.empty(0) if self._link is None else np.atleast_1d(equality_duals(self._link))
 
 
 class ProgramPricer(Pricer):
@@ -171,20 +210,27 @@ class Relaxed(NamedTuple):
 class HighsRelaxation:
     """Only costs and bounds change between solves, so each starts from the last basis."""
 
-    def __init__(self, program: PricingProgram) -> None:
-        self._program = program
+    def __init__(self, program: PricingProgram, tight: bool) -> None:
+        self._bound = program.tight_bound if tight else program.bound
         atoms, pairs = len(program.prepared.masses), len(program.rewards)
         self._atoms = np.arange(atoms, dtype=np.int32)
         self._highs = highs = new_highs()
         highs.addVars(atoms + pairs, np.zeros(atoms + pairs), np.ones(atoms + pairs))
         both = atoms + np.arange(pairs, dtype=np.int32)
         highs.changeColsCost(pairs, both, -program.rewards)
-        highs.changeColsBounds(pairs, both, np.full(pairs, -np.inf), np.full(pairs, np.inf))
-        sides = np.full(pairs, -np.inf), np.zeros(pairs)
-        starts, signs = 2 * np.arange(pairs, dtype=np.int32), np.tile([1.0, -1.0], pairs)
-        for atom in (program.first, program.second):
-            entries = np.column_stack([both, atom]).ravel().astype(np.int32)
-            highs.addRows(pairs, *sides, 2 * pairs, starts, entries, signs)
+        if tight:
+            sums = program.sums
+            self._links = sums.shape[0]
+            zeros = np.zeros(self._links)
+            highs.addRows(self._links, zeros, zeros, sums.nnz, sums.indptr, sums.indices, sums.data)
+        else:
+            self._links = pairs
+            highs.changeColsBounds(pairs, both, np.full(pairs, -np.inf), np.full(pairs, np.inf))
+            sides = np.full(pairs, -np.inf), np.zeros(pairs)
+            starts, signs = 2 * np.arange(pairs, dtype=np.int32), np.tile([1.0, -1.0], pairs)
+            for atom in (program.first, program.second):
+                entries = np.column_stack([both, atom]).ravel().astype(np.int32)
+                highs.addRows(pairs, *sides, 2 * pairs, starts, entries, signs)
         ones, starts = np.ones(len(program.prepared.weights)), program.prepared.offsets[:-1]
         highs.addRows(len(ones), ones, ones, atoms, starts, self._atoms, np.ones(atoms))
 
@@ -196,17 +242,16 @@ class HighsRelaxation:
         solution = solve_highs(highs, seconds, "Gen-LP")
         if solution is None:
             return None
-        duals = -np.array(solution.row_dual[: len(self._program.rewards)])
-        choice = np.array(solution.col_value[:atoms])
-        return Relaxed(choice, self._program.bound(objective, duals, allowed))
+        duals = np.array(solution.row_dual[: self._links])
+        return Relaxed(np.array(solution.col_value[:atoms]), self._bound(objective, duals, allowed))
 
 
 class CvxpyRelaxation:
     """The same LP on any solver. An inaccurate answer only weakens the bound."""
 
-    def __init__(self, program: PricingProgram, solver: str) -> None:
-        self._program, self._solver = program, solver
-        self._form = CvxpyProgram(program, "Gen-LP")
+    def __init__(self, program: PricingProgram, tight: bool, solver: str) -> None:
+        self._bound = program.tight_bound if tight else program.bound
+        self._form, self._solver = CvxpyProgram(program, "Gen-LP", tight), solver
 
     def solve(self, objective: Objective, allowed: np.ndarray, seconds: float) -> Relaxed | None:
         """Solve the LP on the `allowed` atoms, or return None if time runs out."""
@@ -215,4 +260,11 @@ class CvxpyRelaxation:
         if run_solver(form.model, self._solver, seconds) == "limit":
             return None
         choice = np.where(allowed, np.clip(np.asarray(form.choice.value), 0, 1), 0)
-        return Relaxed(choice, self._program.bound(objective, form.duals, allowed))
+        return Relaxed(choice, self._bound(objective, form.duals, allowed))
+
+
+def new_relaxation(
+    program: PricingProgram, tight: bool, solver: str | None
+) -> HighsRelaxation | CvxpyRelaxation:
+    """Return the LP on a CVXPY solver, or else on HiGHS itself."""
+    return CvxpyRelaxation(program, tight, solver) if solver else HighsRelaxation(program, tight)

@@ -12,8 +12,8 @@ import geobary as gb
 from geobary._prepared.floats import Prepared
 from geobary.oracle import BranchAndBoundOracle, MipOracle
 from geobary.oracle._interface import Request, pricer_of
+from geobary.oracle._mip import on_solver as _mip
 from geobary.oracle._mip.branch_and_bound import RULES
-from geobary.oracle._mip.on_solver import on_solver as _mip
 from geobary.oracle._mip.pricing_program import CvxpyProgram, PricingProgram, Relaxed
 from tests.oracle.potentials import check_least, random_potentials
 from tests.reference import AWKWARD, awkward_problem, check_optimal, random_problem, reduced_costs
@@ -21,6 +21,9 @@ from tests.reference import AWKWARD, awkward_problem, check_optimal, random_prob
 ORACLES = {
     **{name: partial(MipOracle, formulation=name) for name in _mip.FORMULATIONS},
     **{rule: partial(BranchAndBoundOracle, rule=rule) for rule in RULES},
+    "paper's IP": partial(MipOracle, formulation="Gen-IP", tighten=False),
+    "paper's MIP": partial(MipOracle, tighten=False),
+    "paper's search": partial(BranchAndBoundOracle, tighten=False),
     "unsorted": partial(BranchAndBoundOracle, presort=False),
     "interior": partial(MipOracle, formulation="gen_lp", solver="CLARABEL"),
     "scipy": partial(MipOracle, solver="SCIPY"),
@@ -104,6 +107,36 @@ def test_the_relaxation_is_gen_lp():
     assert search.total_nodes == nodes + search.nodes
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_tight_relaxation_lies_between_gen_lp_and_the_optimum(seed):
+    problem = random_problem(seed, (3, 2, 4, 3))
+    potentials, oracle = random_potentials(problem, seed, size=0.1), MipOracle(problem)
+    weak, tight = (oracle.relax(potentials, tighten=flag).lower_bound for flag in (False, True))
+    least = reduced_costs(problem, potentials).min()
+    assert weak + 0.5 * (least - weak) < tight <= least + 1e-12
+    other = MipOracle(problem, formulation="Gen-LP", solver="CLARABEL")
+    assert other.relax(potentials, tighten=True).lower_bound == pytest.approx(tight)
+
+
+def test_wrong_duals_cannot_make_the_tight_bound_wrong():
+    prepared, rng = Prepared(random_problem(0, (3, 2, 3))), np.random.default_rng(0)
+    program, potentials = PricingProgram(prepared), rng.normal(size=8)
+    tuples = np.array(list(itertools.product([0, 2], [3, 4], [5, 6, 7])))
+    least = prepared.reduced_costs(tuples, potentials).min()
+    for size in 10.0 ** np.arange(-2, 20):
+        duals = size * rng.normal(size=program.sums.shape[0])
+        assert program.tight_bound(program.objective(potentials), duals, np.arange(8) != 1) <= least
+
+
+def test_fifteen_measures_with_fifty_atoms():
+    problem = random_problem(0, [2] * 3 + [3] * 5 + [4] * 6 + [5])
+    potentials, search = random_potentials(problem, 0, size=0.01), BranchAndBoundOracle(problem)
+    wanted = gb.oracle.BoxSearchOracle(problem).separate(potentials).reduced_cost
+    for oracle in (search, MipOracle(problem)):
+        assert oracle.separate(potentials).reduced_cost == pytest.approx(wanted, rel=1e-12)
+    assert search.nodes < 1000
+
+
 @pytest.mark.parametrize(
     ("rule", "presort", "row"),
     [
@@ -158,7 +191,7 @@ def test_unknown_choices_are_named():
 
 
 def test_the_method_runs_the_nodes_on_the_named_solver(monkeypatch):
-    monkeypatch.setattr("geobary.oracle._mip.branch_and_bound.HighsRelaxation", None)
+    monkeypatch.setattr("geobary.oracle._mip.pricing_program.HighsRelaxation", None)
     problem = gb.Problem([[[0, 4], [1, 0]], [[0, 0], [1, 4]]])
     result = gb.solve(problem, method="branch-and-bound", solver="CLARABEL")
     assert (result.status, result.cost) == ("optimal", pytest.approx(0.25))
