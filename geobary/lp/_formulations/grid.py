@@ -126,6 +126,18 @@ def fine_grid(problem: Problem, *, subgrid: bool = False, max_points: int = MAX_
     `subgrid`, the result is G: it runs from the mean of the measures' least coordinates to the mean
     of their greatest, and `counts` fills each measure's own bounding box.
 
+    Args:
+        problem: A barycenter problem with equal weights.
+        subgrid: Return G in place of the whole grid.
+        max_points: A larger grid raises `TooLargeError`.
+
+    Returns:
+        The grid's `shape`, its `points` of shape (m, d), and their `counts` of shape (m,): the
+        number of tuples with that mean if every cell held an atom.
+
+    Raises:
+        InputError: The problem is a median's, or its weights differ.
+
     >>> grid = fine_grid(Problem([[0, 1, 2], [0, 2]]))
     >>> grid.points.ravel(), grid.counts
     (array([0. , 0.5, 1. , 1.5, 2. ]), array([1, 2, 3, 2, 1], dtype=object))

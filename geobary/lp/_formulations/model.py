@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 MAX_VARIABLES = 5_000_000
 #: The numbers that a model may store, per variable of its limit.
-_ENTRIES_PER_VARIABLE = 20
+ENTRIES_PER_VARIABLE = 20
 
 
 def check_limit(limit: Any, name: str = "max_variables") -> int:
@@ -49,6 +49,13 @@ class Model(ABC):
     @abstractmethod
     def _build(self, atoms: Atoms) -> Program:
         """Return the program on the given atoms, or on some of them."""
+
+    def _prepare(self) -> Prepared:
+        return Prepared(self._atoms.problem)
+
+    def _shortlist(self, run: Run) -> Ints | None:
+        """Return the variables that the solver starts with, or None for all."""
+        return None
 
     @cached_property
     def _size(self) -> Size:
@@ -94,17 +101,29 @@ class Model(ABC):
         progress: bool = False,
         callback: Callback | None = None,
     ) -> Result:
-        """Solve the LP on a CVXPY solver, by default HiGHS. `geobary.solve` has the options."""
+        """Solve the LP on a CVXPY solver, by default HiGHS.
+
+        Returns:
+            A `Result`. It is "optimal" only if the solver's duals hold on every variable.
+
+        Raises:
+            TooLargeError: The model is over its `max_variables`.
+            SolverError: The solver is not installed, or fails.
+
+        >>> from geobary import lp
+        >>> lp.general(Problem([[0, 4], [2, 8]])).solve().cost
+        2.5
+        """
         options = Options.among(locals())
         self._check_size()
         check_solver(solver)
         return self._solve(options)
 
     def _solve(self, options: Options) -> Result:
-        with Run(Prepared(self._atoms.problem), options, self._name) as run:
+        with Run(self._prepare(), options, self._name) as run:
             if not run.halted:
                 program = self._build(Atoms.of(run.prepared, run.prepared.points))
-                for vertex in vertices(run, program, run.upper):
+                for vertex in vertices(run, program, run.upper, self._shortlist(run)):
                     run.offer_potentials(vertex.potentials, vertex.least)
                     run.offer_coupling(vertex.tuples, vertex.masses, vertex=True)
                     run.end_round()
@@ -125,7 +144,7 @@ class Model(ABC):
         if sum(size) > self._limit:
             raise self._refusal(f"{count_text(sum(size))} variables")
         entries = size.tuples * measures + size.points * (measures + dimension) + 2 * size.arcs
-        limit = _ENTRIES_PER_VARIABLE * max(self._limit, MAX_VARIABLES)
+        limit = ENTRIES_PER_VARIABLE * max(self._limit, MAX_VARIABLES)
         if entries > limit:
             raise self._refusal(f"{sum(size):,} variables with {entries:,} entries", limit)
 

@@ -6,10 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._base.arrays import product_rows
+from ..._backends.cvxpy import check_solver, gives_vertices
+from ..._base.arrays import Ints, product_rows
 from ..._base.limits import count_text
+from ..._prepared.floats import Prepared
+from ..._prepared.own_cost import OfTuple, prepare
 from ...errors import InputError, TooLargeError
 from ...problem import Problem, check_problem, require_barycenter
+from .._run import Run
 from .grid import Lattice, require_equal_weights
 from .means import Floor, Means, quick_floor
 from .model import MAX_VARIABLES, Model
@@ -19,17 +23,42 @@ from .program import Arcs, Atoms, Program, Size
 _MAX_SUMS = 40_000_000
 #: This many coordinates are quickly read as rationals, which gives a grid's exact size.
 _FEW_NUMBERS = 20_000
+#: LP (general) is sifted from so many variables on, and from so many per equation.
+_SIFTED_FROM, _SIFTED_WIDTH = 100_000, 500
 _SUPPORTS = ("means", "subgrid", "grid")
 
 
 class _General(Model):
+    def __init__(
+        self,
+        problem: Problem,
+        name: str,
+        max_variables: int,
+        cost: OfTuple | None,
+        centre: OfTuple | None,
+    ) -> None:
+        super().__init__(problem, name, max_variables)
+        self._own = None if cost is None and centre is None else prepare(problem, cost, centre)
+
+    def _prepare(self) -> Prepared:
+        return self._own or super()._prepare()
+
     def _count(self, *, limited: bool) -> Size:
         return Size(tuples=math.prod(self._atoms.sizes))
 
     def _build(self, atoms: Atoms) -> Program:
         tuples = product_rows(atoms.sizes)
         tuples += atoms.offsets[:-1]
-        return Program.on_tuples(atoms, tuples)
+        return Program.on_tuples(atoms, tuples, self._own.costs if self._own else None)
+
+    def _shortlist(self, run: Run) -> Ints | None:
+        """Start a wide LP with the run's coupling, as a solver takes 3 kB for each variable."""
+        sizes, offsets = run.prepared.sizes, run.prepared.offsets
+        wide = math.prod(sizes) >= max(_SIFTED_FROM, _SIFTED_WIDTH * sum(sizes))
+        if not wide or not gives_vertices(check_solver(run.options.solver)):
+            return None
+        strides = math.prod(sizes) // np.cumprod(sizes)
+        return np.unique((run.tuples - offsets[:-1]) @ strides)
 
 
 class _OnMeans(Model):
@@ -188,24 +217,66 @@ def _crowded(lattice: Lattice) -> np.ndarray:
     return lattice.counts(threshold + 1) > threshold
 
 
-def general(problem: Problem, *, max_variables: int = MAX_VARIABLES) -> Model:
+def general(
+    problem: Problem,
+    *,
+    cost: OfTuple | None = None,
+    centre: OfTuple | None = None,
+    max_variables: int = MAX_VARIABLES,
+) -> Model:
     """Return LP (general): one variable per tuple, and one equation per atom.
 
     It is the smallest model for atoms in general position, and supports every metric.
 
+    Args:
+        problem: The k measures, their weights and the metric.
+        cost: A function from a tuple of k atom indices to its cost, in place of the metric's.
+        centre: With `cost`, a function from such a tuple to its point, of shape (d,).
+        max_variables: Building or solving a larger model raises `TooLargeError`.
+
+    Returns:
+        A model with `n_variables`, `n_constraints`, `solve()` and `to_cvxpy()`.
+
+    Raises:
+        InputError: `cost` or `centre` is no function, or gives no finite numbers.
+
     >>> model = general(Problem([[0, 4], [2, 8], [1, 3, 5]]))
     >>> model.n_variables, model.n_constraints, model.solve().status
     (12, 7, 'optimal')
+    >>> general(Problem([[0, 4], [2, 8]]), cost=lambda t: 5 if t[0] == t[1] else 1).solve().cost
+    1.0
     """
-    return _General(problem, "general", max_variables)
+    return _General(problem, "general", max_variables, cost, centre)
 
 
-def transportation(problem: Problem, *, max_variables: int = MAX_VARIABLES) -> Model:
-    """Return LP (transportation), which is LP (general) for two measures."""
+def transportation(
+    problem: Problem,
+    *,
+    cost: OfTuple | None = None,
+    centre: OfTuple | None = None,
+    max_variables: int = MAX_VARIABLES,
+) -> Model:
+    """Return LP (transportation), which is LP (general) for two measures.
+
+    Args:
+        problem: The two measures, their weights and the metric.
+        cost: A function from a pair of atom indices to its cost, in place of the metric's.
+        centre: With `cost`, a function from such a pair to its point, of shape (d,).
+        max_variables: Building or solving a larger model raises `TooLargeError`.
+
+    Returns:
+        A model with `n_variables`, `n_constraints`, `solve()` and `to_cvxpy()`.
+
+    Raises:
+        InputError: There are not two measures, or `cost` or `centre` is faulty.
+
+    >>> transportation(Problem([[0, 4], [2, 8, 9]])).n_variables
+    6
+    """
     count = len(check_problem(problem).measures)
     if count != 2:
         raise InputError(f'LP (transportation) takes two measures, not {count}; use "general"')
-    return _General(problem, "transportation", max_variables)
+    return _General(problem, "transportation", max_variables, cost, centre)
 
 
 def original(
@@ -213,8 +284,17 @@ def original(
 ) -> Model:
     """Return LP (original): a mass for each distinct weighted mean, and arcs to all atoms.
 
-    `support` is "means" for the exact set S. With equal weights and atoms on a grid, it may be
-    "grid" for the k-times finer grid, or "subgrid" for its part G. See `fine_grid`.
+    Args:
+        problem: A barycenter problem of k measures with N atoms in all.
+        support: "means" for the exact set S. With equal weights and atoms on a grid, it may be
+            "grid" for the k-times finer grid, or "subgrid" for its part G. See `fine_grid`.
+        max_variables: Building or solving a larger model raises `TooLargeError`.
+
+    Returns:
+        A model with `n_variables`, `n_constraints`, `solve()` and `to_cvxpy()`.
+
+    Raises:
+        InputError: The problem is a median's, or a grid is asked for with unequal weights.
 
     >>> original(Problem([[0, 1, 2], [0, 1, 2]])).n_variables  # 5 means, each with 6 arcs
     35
@@ -227,7 +307,22 @@ def reduced(
 ) -> Model:
     """Return LP (reduced): LP (original) with arcs only to the atoms that can make each mean.
 
-    `support` is as in `original`. On a grid, the arcs are those of the boundary reduction.
+    On a grid, the arcs are those of the paper's boundary reduction.
+
+    Args:
+        problem: A barycenter problem of k measures with N atoms in all.
+        support: "means" for the exact set S. With equal weights and atoms on a grid, it may be
+            "grid" for the k-times finer grid, or "subgrid" for its part G. See `fine_grid`.
+        max_variables: Building or solving a larger model raises `TooLargeError`.
+
+    Returns:
+        A model with `n_variables`, `n_constraints`, `solve()` and `to_cvxpy()`.
+
+    Raises:
+        InputError: The problem is a median's, or a grid is asked for with unequal weights.
+
+    >>> reduced(Problem([[0, 1, 2], [0, 1, 2]])).n_variables  # 5 means and 18 arcs
+    23
     """
     return _Reduced(problem, support, max_variables)
 
@@ -237,6 +332,21 @@ def hybrid(
 ) -> Model:
     """Return LP (hybrid): each mean has its tuples or its arcs, whichever are fewer variables.
 
-    `support` is as in `original`. On a grid, a point has arcs if its count N_k exceeds N + 1.
+    On a grid, a point has arcs if its count N_k exceeds N + 1.
+
+    Args:
+        problem: A barycenter problem of k measures with N atoms in all.
+        support: "means" for the exact set S. With equal weights and atoms on a grid, it may be
+            "grid" for the k-times finer grid, or "subgrid" for its part G. See `fine_grid`.
+        max_variables: Building or solving a larger model raises `TooLargeError`.
+
+    Returns:
+        A model with `n_variables`, `n_constraints`, `solve()` and `to_cvxpy()`.
+
+    Raises:
+        InputError: The problem is a median's, or a grid is asked for with unequal weights.
+
+    >>> hybrid(Problem([[0, 1, 2], [0, 1, 2]])).n_variables  # the 9 tuples
+    9
     """
     return _Hybrid(problem, support, max_variables)

@@ -5,7 +5,7 @@ along an *arc*, from that point to an atom. Each atom gets its mass, and each po
 every measure.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -117,17 +117,23 @@ class Prices(NamedTuple):
 
 @dataclass(eq=False)
 class Program:
-    """Minimise ⟨costs, x⟩ over x = (w, z, y) ≥ 0. The atoms' constraints come first."""
+    """Minimise ⟨costs, x⟩ over x = (w, z, y) ≥ 0. The atoms' constraints come first.
+
+    `tuple_costs` takes the metric's place for the variables w, if it is given.
+    """
 
     atoms: Atoms
     tuples: Tuples
     points: Floats
     arcs: Arcs = field(default_factory=lambda: Arcs.between(0, 0))
+    tuple_costs: Callable[[Tuples], Floats] | None = None
 
     @classmethod
-    def on_tuples(cls, atoms: Atoms, tuples: Tuples) -> "Program":
+    def on_tuples(
+        cls, atoms: Atoms, tuples: Tuples, costs: Callable[[Tuples], Floats] | None = None
+    ) -> "Program":
         """The program with variables w only."""
-        return cls(atoms, tuples, atoms.points[:0])
+        return cls(atoms, tuples, atoms.points[:0], tuple_costs=costs)
 
     @classmethod
     def on_points(cls, atoms: Atoms, points: Floats, arcs: Arcs | None = None) -> "Program":
@@ -151,9 +157,9 @@ class Program:
         costs = np.zeros(len(self.tuples) + len(self.points) + len(self.arcs.sources))
         of_tuples, _, of_arcs = self.split(costs)
         step = max(1, _BLOCK // (atoms.points.shape[1] * len(atoms.sizes)))
+        price = self.tuple_costs or (lambda t: metric.tuple_costs(atoms.points[t], atoms.weights))
         for start in range(0, len(of_tuples), step):
-            members = atoms.points[self.tuples[start : start + step]]
-            of_tuples[start : start + step] = metric.tuple_costs(members, atoms.weights)
+            of_tuples[start : start + step] = price(self.tuples[start : start + step])
         step = max(1, _BLOCK // atoms.points.shape[1])
         for start in range(0, len(of_arcs), step):
             sources, targets = (ends[start : start + step] for ends in self.arcs)
@@ -181,6 +187,17 @@ class Program:
         ]
         return sparse.hstack(blocks, format="csc")
 
+    @property
+    def n_rows(self) -> int:
+        """The number of constraints."""
+        return len(self.atoms) + len(self.points) * len(self.atoms.sizes)
+
+    def columns(self, chosen: Ints) -> sparse.csc_array:
+        """Return some columns of the matrix. With variables w only, it builds no others."""
+        if len(self.points):
+            return self.matrix[:, chosen]
+        return incidence(self.tuples[chosen], self.n_rows)
+
     def wanted(self, masses: Floats) -> Floats:
         """Return the right-hand side for the given masses of the atoms."""
         return np.pad(masses, (0, len(self.points) * len(self.atoms.sizes)))
@@ -188,7 +205,10 @@ class Program:
     def price(self, potentials: Floats) -> Prices:
         """Price every variable. The least score bounds the reduced cost of every tuple in reach."""
         of_tuples, _, of_arcs = self.split(self.costs)
-        of_tuples = of_tuples - potentials[self.tuples].sum(axis=1)
+        of_tuples, step = of_tuples.copy(), max(1, _BLOCK // len(self.atoms.sizes))
+        for start in range(0, len(of_tuples), step):
+            block = slice(start, start + step)
+            of_tuples[block] -= potentials[self.tuples[block]].sum(axis=1)
         of_arcs = of_arcs - potentials[self.arcs.targets]
         cheapest = np.full(len(self.points) * len(self.atoms.sizes), np.inf)
         np.minimum.at(cheapest, self._balances, of_arcs)

@@ -22,7 +22,9 @@ from .program import Prices, Program
 #: Beyond this, a scaled cost says only "never", and a larger one would harm the solver.
 _HIGHEST_COST = 1e9
 _HIGHEST_INTERIOR_COST = 1e5
-_REFINEMENTS = 10
+#: The variables per constraint that join in each refinement.
+_WIDENING = tuple(2 * 3**step for step in range(10))
+_SIFTING = (40,) * 50
 
 
 class Vertex(NamedTuple):
@@ -46,14 +48,21 @@ def vertices(
     solver = check_solver(run.options.solver)
     steps = _Steps(run, program)
     columns = np.arange(len(program.costs)) if shortlist is None else shortlist
-    if not steps.solve(solver, columns, program.costs, typical_cost):
+    costs = program.costs
+    if run.prepared.own_cost:  # such costs may be negative, or share a large constant
+        floor = float(costs.min())
+        steps.potentials[run.prepared.slices[0]] = floor
+        costs, typical_cost = costs - floor, max(typical_cost - floor, 0.0)
+    if not steps.solve(solver, columns, costs, typical_cost):
         return
     if gives_vertices(solver):
         yield steps.vertex()
     if shortlist is not None:
         steps.chosen[shortlist] = True
-    for widenings in range(_REFINEMENTS):
-        if not steps.refine(solver if gives_vertices(solver) else DEFAULT_SOLVER, 2 * 3**widenings):
+    # Sifting a wide LP takes more steps, and they must stay narrow to save any memory.
+    sifting = _SIFTING if shortlist is not None and not len(program.points) else ()
+    for breadth in (*sifting, *_WIDENING):
+        if not steps.refine(solver if gives_vertices(solver) else DEFAULT_SOLVER, breadth):
             return
         yield steps.vertex()
 
@@ -69,31 +78,26 @@ class _Steps:
         self.prices: Prices
         self._at_vertex = False
         self.chosen = np.zeros(len(program.costs), bool)
-        # All measures have the same mass. Interior-point solvers need independent constraints.
-        implied = heaviest_rows(prepared)[1:]
-        self._rows = np.delete(np.arange(program.matrix.shape[0]), np.array(implied, np.intp))
 
     def solve(self, solver: str, columns: Ints, costs: Floats, typical_cost: float) -> bool:
         """Solve on some columns, add the duals to the potentials, and say if there was time."""
         prepared, program = self.run.prepared, self.program
         if self.run.halted:
             return False
-        scale = (typical_cost / TYPICAL_COST) or 1.0
         highest = _HIGHEST_COST if gives_vertices(solver) else _HIGHEST_INTERIOR_COST
-        costs = np.minimum(costs[columns], highest * scale) / scale
-        total = len(prepared.masses) / len(prepared.weights)
-        total *= 100 if gives_vertices(solver) else 1  # simplex solvers can hold more digits
-        wanted = total * program.wanted(prepared.masses)[self._rows]
-        matrix = program.matrix[:, columns][self._rows]
-        solved = solve_linear(costs, matrix, wanted, solver, self.run.remaining)
+        costs = np.minimum(costs[columns], highest * (typical_cost / TYPICAL_COST or 1.0))
+        mass = len(prepared.weights) / len(prepared.masses)
+        mass /= 100 if gives_vertices(solver) else 1  # simplex solvers can hold more digits
+        equations = program.columns(columns), program.wanted(prepared.masses)
+        implied = heaviest_rows(prepared)[1:]  # all measures have the same mass
+        seconds = self.run.remaining
+        solved = solve_linear(costs, *equations, solver, seconds, (typical_cost, mass), implied)
         if solved is None:
             self.run.stop_at_time_limit()
             return False
-        duals = np.zeros(program.matrix.shape[0])
-        duals[self._rows] = scale * solved.duals
-        self.potentials = self.potentials + duals[: len(self.potentials)]
+        self.potentials = self.potentials + solved.duals[: len(self.potentials)]
         self.values = np.zeros(len(self.values))
-        self.values[columns] = solved.values / total
+        self.values[columns] = solved.values
         self._at_vertex = gives_vertices(solver)
         self.prices = program.price(self.potentials)
         return True
@@ -110,7 +114,7 @@ class _Steps:
         # A tiny mass may have to use a dear variable, which must stay well below the highest cost.
         dearest = reduced[usable & (self.values > 0)].max(initial=0)
         error = max(error, 1e4 * dearest / _HIGHEST_COST) if self._at_vertex else error
-        rank = min(breadth * len(self._rows), len(scores) - 1)
+        rank = min(breadth * self.program.n_rows, len(scores) - 1)
         self.chosen |= scores <= np.partition(scores, rank)[rank]
         self.chosen |= self.values > 1e-7 * self.run.prepared.masses.min()
         try:

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linprog
 
 import geobary as gb
 from geobary import lp
-from geobary.lp._formulations.named import means as _means
-from geobary.lp._formulations.named import refinement as _vertices
+from geobary.lp._formulations import means as _means
+from geobary.lp._formulations import refinement as _vertices
 from geobary.measure import exact_points
 from geobary.problem import exact_weights
 from tests import reference
@@ -270,3 +271,47 @@ def test_an_interior_solver_copes_with_many_orders_of_magnitude(name):
     alike = rng.normal(size=(4, 2)) + 1e-6 * rng.normal(size=(3, 4, 2))
     for measures in (faint, alike):
         reference.check_sparse_optimum(gb.barycenter(measures, method=name, solver="CLARABEL"))
+
+
+@pytest.mark.parametrize("lattice", [False, True])
+def test_a_wide_lp_is_sifted(monkeypatch, lattice):
+    problem, widths = random_problem(1, (3, 4, 2, 4, 3, 4, 4, 4), lattice=lattice), []
+    whole, honest = lp.general(problem).solve(), _vertices.solve_linear
+    monkeypatch.setattr("geobary.lp._formulations.named._SIFTED_FROM", 0)
+    monkeypatch.setattr("geobary.lp._formulations.named._SIFTED_WIDTH", 0)
+    monkeypatch.setattr(
+        _vertices, "solve_linear", lambda c, *rest: widths.append(len(c)) or honest(c, *rest)
+    )
+    sifted = lp.general(problem).solve()
+    assert (sifted.status, sifted.cost) == ("optimal", pytest.approx(whole.cost, rel=1e-9))
+    assert widths[0] <= 21
+    reference.check_feasible(sifted)
+
+
+@pytest.mark.parametrize(("shift", "forbidden"), [(0, 5), (-7, 1e12), (1e6, 1e9)])
+def test_a_cost_of_ones_own(shift, forbidden):
+    """The identity is forbidden, and a massless or repeated atom is an atom like any other."""
+    table = np.random.default_rng(0).random((3, 3, 3)) + shift
+    table[[0, 1, 2], [0, 1, 2], [0, 1, 2]] = forbidden
+    problem = gb.Problem([[0, 1, 2], [0, 1, 1], gb.Measure([0, 1, 2], [1, 2, 0])])
+    tuples = reference.all_tuples(problem)
+    rows = np.array([tuples[:, i] == j for i in range(3) for j in range(3)], float)
+    masses = np.concatenate([m.masses for m in problem.measures])
+    best = linprog(np.minimum(table.ravel() - shift, 5), A_eq=rows, b_eq=masses).fun
+
+    model = lp.general(problem, cost=table.__getitem__, centre=lambda t: [sum(t)])
+    result = model.solve(tol=1e-13)
+    assert (result.status, result.cost - shift) == ("optimal", pytest.approx(best, abs=1e-7))
+    assert result.own_cost
+    points = result.points[result.coupling.point_indices, 0]
+    assert points.tolist() == result.coupling.tuples.sum(axis=1).tolist()
+    if not shift:
+        assert model.to_cvxpy().solve(solver="HIGHS") == pytest.approx(best)
+
+
+def test_a_faulty_cost_is_named():
+    problem = random_problem(0)
+    with pytest.raises(gb.InputError, match="needs cost"):
+        lp.general(problem, centre=sum)
+    with pytest.raises(gb.InputError, match=r"cost\(\(0, 0, 0\)\) is nan"):
+        lp.general(problem, cost=lambda _: math.nan).solve()
