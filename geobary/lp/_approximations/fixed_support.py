@@ -8,8 +8,7 @@ from ...errors import InputError
 from ...options import Options
 from ...problem import Problem
 from ...result import Result
-from .._couplings.repair import repair
-from .._couplings.transport import glue, read_candidate, transports_from
+from .._couplings.transport import read_candidate
 from .._formulations.model import MAX_VARIABLES, Model
 from .._formulations.program import Atoms, Program, Size
 from .support_run import SupportRun
@@ -33,11 +32,8 @@ class FixedSupport(Model):
         if options.init is not None:
             raise InputError("fixed_support does not take init; add its points to the support")
         run = SupportRun(self._atoms.problem, options, self._name)
-        start = run.tuples, run.masses
-        if options.time_limit is not None:  # even at the limit, do no worse than the candidate
-            plans = [solved.plan for solved in transports_from(run.prepared, self._candidate)]
-            start = repair(run.prepared, *glue(run.prepared, self._candidate.masses, plans)[:2])
-        run.keep(run.place_on(self._support, *start))
+        # Even at a time limit, the answer is no worse than the candidate.
+        run.start_on(self._support, None if options.time_limit is None else self._candidate)
         with run:
             run.solve_on(self._support)
             run.raise_bound()
@@ -48,8 +44,20 @@ class FixedSupport(Model):
 def fixed_support(problem: Problem, support: Any, *, max_variables: int = MAX_VARIABLES) -> Model:
     """Return the LP for the best measure on given points, under any metric.
 
-    `support` is an array of points, a `Measure` or a `Result`. The solution is optimal on it to
-    within `tol`. Its status is "approximate", and its lower bound holds for all supports.
+    It minimises Σ λ_i W(μ_i, ν) over the measures ν on those points. The solution is optimal among
+    them to within `tol`. Its status is "approximate", and its lower bound holds for all supports.
+
+    Args:
+        problem: The measures, their weights and the metric.
+        support: The points, as an array of shape (m, d), a `Measure` or a `Result`.
+        max_variables: Building or solving a larger LP raises `TooLargeError`. It has m (N + 1)
+            variables for N atoms.
+
+    Returns:
+        A model with `n_variables`, `n_constraints`, `solve()` and `to_cvxpy()`.
+
+    Raises:
+        InputError: The support is empty, is not finite, or has another dimension.
 
     >>> result = fixed_support(Problem([[0], [10]], [0.3, 0.7]), [0, 6, 10]).solve()
     >>> result.points, round(result.cost, 9), round(result.lower_bound, 9)

@@ -8,8 +8,10 @@ import numpy as np
 from ..._base.arrays import Floats, Ints, Tuples, distinct_rows
 from ..._prepared.floats import Prepared
 from ..._prepared.north_west import north_west
+from ..._prepared.plans import Plans
 from .._couplings.repair import repair
 from .._formulations.program import Atoms
+from .local_barycenter import best_coupling
 
 #: Distances that agree to this share are a tie.
 _TIE = 1e-12
@@ -52,21 +54,20 @@ def at_centres(prepared: Prepared, tuples: Tuples, masses: Floats) -> Placement:
 
 
 def without_splits(
-    prepared: Prepared, placement: Placement, halted: Callable[[], bool] = lambda: False
+    prepared: Prepared, start: Placement | Plans, cutoff: int, halted: Callable[[], bool]
 ) -> Placement:
     """Run Algorithm 2: return a placement of no higher cost, with one tuple per point.
 
-    One pass does it if the placement is optimal on its points. Any other may need more.
-    Once `halted` says so, it shifts no more ties, and some points may still split their mass.
+    One pass does it if the start is optimal on its points. Any other may need more. Once `halted`
+    says so, it shifts no more ties, and some points may still split their mass.
     """
     atoms = Atoms.of(prepared)
     seen: set[bytes] = set()
     while True:
-        parts = break_up(placement)
-        shift_ties(atoms, placement.points, parts, halted)
-        spread = [spread_out(atoms, part) for part in parts if len(part.rows)]
-        tuples, masses = (np.concatenate(column) for column in zip(*spread, strict=True))
-        placement = at_centres(prepared, *repair(prepared, tuples, masses))
+        parts = break_up(start)
+        shift_ties(atoms, start.points, parts, halted)
+        coupling = spread_parts(atoms, parts, cutoff, halted)
+        start = placement = at_centres(prepared, *repair(prepared, *coupling))
         # Each pass lowers the cost, unless different means are one float. Then it repeats itself.
         key = np.unique(placement.tuples, axis=0).tobytes() if placement.splits else b""
         if not placement.splits or key in seen or halted():
@@ -74,14 +75,16 @@ def without_splits(
         seen.add(key)
 
 
-def break_up(placement: Placement) -> list[Part]:
+def break_up(start: Placement | Plans) -> list[Part]:
     """Step 1: return the part of the measures that each point serves."""
-    order = np.argsort(placement.sources, kind="stable")
-    ends = np.cumsum(np.bincount(placement.sources))[:-1]
-    count = placement.tuples.shape[1]
+    order = np.argsort(start.sources, kind="stable")
+    groups = np.split(order, np.cumsum(np.bincount(start.sources))[:-1])
+    if isinstance(start, Plans):
+        return [Part.of(start.rows[group], start.masses[group]) for group in groups]
+    count = start.tuples.shape[1]
     return [
-        Part.of(placement.tuples[group].ravel(), np.repeat(placement.masses[group], count))
-        for group in np.split(order, ends)
+        Part.of(start.tuples[group].ravel(), np.repeat(start.masses[group], count))
+        for group in groups
     ]
 
 
@@ -141,8 +144,22 @@ def _move(atoms: Atoms, source: Part, target: Part, places: Ints) -> tuple[Part,
     return Part(source.rows[kept], left[kept]), Part.of(rows, masses)
 
 
+def spread_parts(
+    atoms: Atoms, parts: list[Part], cutoff: int, halted: Callable[[], bool]
+) -> tuple[Tuples, Floats]:
+    """Steps 3 and 4. A part of at most `cutoff` atoms gets its exact barycenter."""
+    spread = []
+    for part in parts:
+        if len(part.rows):
+            coupling = spread_out(atoms, part)
+            exactly = len(atoms.sizes) + 2 <= len(part.rows) <= cutoff and not halted()
+            spread.append(best_coupling(atoms, *coupling) if exactly else coupling)
+    tuples, masses = zip(*spread, strict=True)
+    return np.concatenate(tuples), np.concatenate(masses)
+
+
 def spread_out(atoms: Atoms, part: Part) -> tuple[Tuples, Floats]:
-    """Step 3: couple a part's atoms in descending lexicographic order."""
+    """Couple a part's atoms in descending lexicographic order."""
     if len(part.rows) == len(atoms.sizes):
         return part.rows[None].astype(np.int32), part.masses.min(keepdims=True)
     owners = atoms.owner[part.rows]

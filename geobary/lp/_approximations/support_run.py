@@ -1,39 +1,51 @@
 """The run of a method that works on given points."""
 
 import math
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from ..._backends.cvxpy import incidence
 from ..._base import clock
-from ..._base.arrays import Floats, Ints, Tuples
+from ..._base.arrays import Floats, Tuples, distinct_rows
 from ..._base.limits import atom_pairs
 from ..._prepared.floats import Prepared
-from ...errors import InputError
+from ..._prepared.plans import Plans, check_coupling_size
+from ...errors import InputError, TooLargeError
+from ...measure import Measure
 from ...options import Options
-from ...oracle._default import default_pricer
-from ...oracle._interface import Request
 from ...problem import Problem
 from ...result import Result
+from .._assemble import assemble_plans
+from .._couplings.hilbert import monotone_coupling
+from .._couplings.repair import repair
+from .._couplings.transport import glue, transports_from
 from .._formulations.program import Atoms, Program
-from .._formulations.refinement import vertices
+from .._formulations.refinement import Vertex, vertices
 from .._run import Run, bound_by_pairs
 from .mass_split import Placement
+from .oracle_bound import least_reduced_cost
+from .warm_simplex import better_vertices
 
 #: The pairwise bound is left out beyond this many pairs of measures, or of atoms.
 _MAX_MEASURE_PAIRS = 10_000
 _MAX_ATOM_PAIRS = 20_000_000
-#: The seconds that the oracle gets to improve a bound that nobody waits for.
-_ORACLE_SECONDS = 2.0
-#: A warm start has this many arcs from each point to each measure.
+#: A warm start on arcs has this many from each point to each measure.
 _SHORTLIST = 8
+#: From this many measures on, a warm start on tuples is quicker than one on arcs.
+_ON_TUPLES_FROM = 6
+#: An LP is decomposed if it has so many measures, and at most so many points and atoms in each.
+_MANY_MEASURES, _FEW_POINTS = 200, 50
 
 
 class SupportRun(Run):
     """A run that promises no optimum, and whose points need not be their tuples' centres.
 
     Attributes:
-        placement: The answer so far.
+        placement: The answer so far, with its points in the user's units.
+        cost: Its cost, in the user's units.
         duals: The potentials of the last LP in the user's units, one per row.
         least: Their least reduced cost on that LP's support.
     """
@@ -44,19 +56,33 @@ class SupportRun(Run):
                 f'method "{method}" promises no optimum, so it does not support exact=True; '
                 'use method="auto"'
             )
-        super().__init__(Prepared(problem), options, method)
-        self.atoms = Atoms.of(self.prepared)
-        self.placement: Placement
+        prepared = Prepared(problem)
+        rows = np.arange(len(prepared.masses), dtype=np.int32)
+        # All mass at one point stands in until `keep` is called, and builds no tuples.
+        start = Plans(prepared.points[:1], prepared.offsets, 0 * rows, rows, prepared.masses)
+        super().__init__(prepared, replace(options, init=None), method, start)
+        self.atoms = Atoms.of(prepared)
+        self.placement: Placement | Plans
+        self.cost = math.inf
         self.duals: Floats = np.zeros(len(self.atoms))
         self.least = 0.0
 
-    def keep(self, placement: Placement) -> None:
+    def keep(self, placement: Placement | Plans) -> None:
         """Take a feasible placement as the answer."""
+        self.placement, self.cost = placement, self._cost_of(placement)
+        self.upper = (self.cost - self.prepared.constant) / (self.prepared.unit or 1)
+
+    def _cost_of(self, placement: Placement | Plans) -> float:
         prepared, atoms = self.prepared, self.atoms
+        if isinstance(placement, Plans):
+            return placement.cost_between(placement.points, atoms.points, prepared)
         points = placement.points[placement.sources]
         each = [prepared.metric.cost(atoms.points[rows] - points) for rows in placement.tuples.T]
-        self.placement, self._cost = placement, float(atoms.weights @ each @ placement.masses)
-        self.upper = (self._cost - prepared.constant) / (prepared.unit or 1)
+        return float(atoms.weights @ each @ placement.masses)
+
+    def check_tuples(self) -> None:
+        """Refuse to go on if the answer's tuples could be too many to build."""
+        check_coupling_size(len(self.atoms), len(self.atoms.sizes))
 
     def place_on(self, support: Floats, tuples: Tuples, masses: Floats) -> Placement:
         """Give each tuple its cheapest point of the support, and ties to the first."""
@@ -67,13 +93,67 @@ class SupportRun(Run):
         used, sources = np.unique(best, return_inverse=True)
         return Placement(tuples, masses, support[used], sources)
 
+    def start_on(self, support: Floats, candidate: Measure | None) -> None:
+        """Keep a first answer on the support, no worse than a candidate on some of its points."""
+        prepared = self.prepared
+        starts: list[Placement | Plans] = []
+        if self._decomposes(support):
+            from .small_transports import SmallTransports
+
+            transports = SmallTransports(prepared, self.atoms, support, self.duals)
+            starts.append(transports.plans(transports.nearest_masses()))
+            if candidate is not None:
+                starts.append(transports.plans(_on(support, candidate.points, candidate.masses)))
+        else:
+            self.check_tuples()
+            couplings = [monotone_coupling(prepared, prepared.masses)]
+            if candidate is not None:
+                plans = [solved.plan for solved in transports_from(prepared, candidate)]
+                couplings.append(glue(prepared, candidate.masses, plans)[:2])
+            starts += [self.place_on(support, *repair(prepared, *given)) for given in couplings]
+        self.keep(min(starts, key=self._cost_of))
+
+    def _decomposes(self, support: Floats) -> bool:
+        few = max(len(support), *self.atoms.sizes) <= _FEW_POINTS
+        return few and len(self.atoms.sizes) >= _MANY_MEASURES and self.options.solver is None
+
     def solve_on(self, support: Floats) -> None:
-        """Find an optimal vertex on the support, to the relative accuracy `tol`, or stop."""
-        self._solve(Program.on_points(self.atoms, support), None)
+        """Find the best measure on the support, to the relative accuracy `tol`, or stop."""
+        if self._decomposes(support) and (self._solve_by_parts(support) or self.halted):
+            return
+        # The whole LP has ways to refine an answer where costs span many orders of magnitude.
+        with suppress(TooLargeError):
+            self.check_tuples()
+            program = Program.on_points(self.atoms, support)
+            if self._follow(support, vertices(self, program, self.cost)):
+                return
+        self._give_up()
+
+    def _solve_by_parts(self, support: Floats) -> bool:
+        from .benders import GROUPS, brackets
+        from .small_transports import SmallTransports
+
+        plans = self.placement
+        assert isinstance(plans, Plans)
+        first = slice(plans.offsets[1])
+        masses = _on(support, plans.points[plans.sources[first]], plans.masses[first])
+        transports = SmallTransports(self.prepared, self.atoms, support, self.duals, GROUPS)
+        for bracket in brackets(transports, masses):
+            masses, self.duals = bracket.masses, bracket.potentials
+            self.least = bracket.bound - float(self.duals @ self.prepared.masses)
+            if self._is_best(bracket.cost) or self.halted:
+                break
+        self.keep(transports.plans(masses))
+        return self._is_best(self.cost)
 
     def solve_again(self) -> None:
-        """Do so on the placement's own points, starting from its arcs and the last duals' best."""
+        """Do so on the placement's own points, starting from it and from the last duals."""
         placement = self.placement
+        assert isinstance(placement, Placement)
+        if self.options.solver is None and len(self.atoms.sizes) >= _ON_TUPLES_FROM:
+            found = better_vertices(self, self.atoms, placement, self.cost, self.duals)
+            if self._follow(placement.points, found) or self.halted:
+                return
         program = Program.on_points(self.atoms, placement.points)
         reduced = program.split(program.price(self.duals).reduced)[2].reshape(-1, len(self.atoms))
         listed = np.zeros(reduced.shape, bool)
@@ -81,15 +161,24 @@ class SupportRun(Run):
             best = np.argsort(reduced[:, rows], axis=1)[:, :_SHORTLIST]
             np.put_along_axis(listed[:, rows], best, True, axis=1)
         listed[placement.sources[:, None], placement.tuples] = True
-        self._solve(program, np.flatnonzero(np.append(np.ones(len(listed), bool), listed)))
+        shortlist = np.flatnonzero(np.append(np.ones(len(listed), bool), listed))
+        if not self._follow(placement.points, vertices(self, program, self.cost, shortlist)):
+            self._give_up()
 
-    def _solve(self, program: Program, shortlist: Ints | None) -> None:
-        for vertex in vertices(self, program, self._cost, shortlist):
-            self.keep(self.place_on(program.points, vertex.tuples, vertex.masses))
+    def _follow(self, support: Floats, found: Iterable[Vertex]) -> bool:
+        """Keep each vertex until one is the best on the support. Say if one was."""
+        for vertex in found:
+            self.keep(self.place_on(support, vertex.tuples, vertex.masses))
             self.duals, self.least = vertex.potentials, vertex.least
-            bound = max(0.0, float(self.duals @ self.prepared.masses) + self.least)
-            if self._cost - bound <= max(float(self.options.tol), 1e-12) * self._cost:
-                return
+            if self._is_best(self.cost):
+                return True
+        return False
+
+    def _is_best(self, cost: float) -> bool:
+        bound = max(0.0, float(self.duals @ self.prepared.masses) + self.least)
+        return cost - bound <= max(float(self.options.tol), 1e-12) * cost
+
+    def _give_up(self) -> None:
         self.stop("the solver could not reach the accuracy of tol on the support")
 
     def blur(self) -> float:
@@ -117,15 +206,26 @@ class SupportRun(Run):
 
     def price_duals(self) -> None:
         """Bound the optimum over all supports by asking the oracle about the last duals."""
-        prepared = self.prepared
         if self.remaining and self.stopped is None:
             query = self._own(self.duals)
-            deadline = min(self.deadline, clock.now() + _ORACLE_SECONDS)
-            request = Request(accuracy=1e-4 * abs(self.upper), deadline=deadline)
-            self.offer_potentials(query, default_pricer(prepared).price(query, request).bound)
+            least = least_reduced_cost(self.prepared, query, 1e-4 * abs(self.upper), self.deadline)
+            self.offer_potentials(query, least)
 
     def answer(self) -> Result:
         """Return the placement as a result."""
         placement = self.placement
-        points = placement.points[placement.sources]
-        return self.approximate_result(placement.tuples, placement.masses, points)
+        if isinstance(placement, Placement):
+            points = placement.points[placement.sources]
+            return self.approximate_result(placement.tuples, placement.masses, points)
+        solution = self.prepared, placement, placement.points, self.potentials
+        seconds = clock.now() - self.began
+        result = assemble_plans(*solution, "approximate", self.method, self.history, seconds)
+        result = replace(result, tol=float(self.options.tol))
+        return result if self.stopped is None else self._at_limit(result)
+
+
+def _on(support: Floats, points: Floats, masses: Floats) -> Floats:
+    """Add up masses at their points' places in the support, which holds each of them once."""
+    places = distinct_rows(np.concatenate([support, points]))[1]
+    totals = np.bincount(places[len(support) :], masses, len(support)).astype(np.float64)
+    return totals[places[: len(support)]]

@@ -1,0 +1,36 @@
+"""One call of the oracle for a bound that nobody waits for, within a budget of work.
+
+The budget does not depend on the clock, so the bound is the same on every run.
+"""
+
+import math
+
+from ..._base.arrays import Floats
+from ..._prepared.floats import Prepared
+from ...oracle._default import default_pricer, prefers_tuple_search
+from ...oracle._interface import Request
+
+#: Atoms that a search may look at, which takes a few seconds.
+_WORK = 1e9
+#: The box search looks at about this many times N k^(d − 1), and for a median at more still.
+_BOX_WORK, _MEDIAN_FACTOR = 30, 30
+
+
+def least_reduced_cost(
+    prepared: Prepared, potentials: Floats, accuracy: float, deadline: float
+) -> float:
+    """Return a bound on the least reduced cost, or −inf if it would take too much work."""
+    request = Request(accuracy=accuracy, deadline=deadline)
+    atoms, measures = len(prepared.masses), len(prepared.weights)
+    factor = 1 if prepared.metric.quadratic else _MEDIAN_FACTOR
+    if not prefers_tuple_search(prepared):
+        # The box search can't be stopped by its work, but the overlay's size predicts that.
+        if _BOX_WORK * factor * atoms * measures ** (prepared.dimension - 1) > _WORK:
+            return -math.inf
+        return default_pricer(prepared).price(potentials, request).bound
+    if atoms**2 * (measures + prepared.dimension) > _WORK:  # its table and its local searches
+        return -math.inf
+    from ...oracle._tuples.search import tuple_pricer
+
+    search = tuple_pricer(prepared).search
+    return search(potentials, request, 1, lambda progress: progress.work > _WORK).bound

@@ -1,0 +1,169 @@
+"""The routes for many measures, on problems small enough to check by brute force."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import geobary as gb
+from geobary import lp
+from geobary._prepared.floats import Prepared
+from geobary.lp._approximations import oracle_bound, support_run, thinning
+from geobary.lp._approximations.small_transports import SmallTransports
+from geobary.lp._couplings.transport import transport
+from geobary.lp._formulations.program import Atoms
+from tests import reference
+from tests.lp.approximations.test_fixed_support import most_points, optimum_on
+from tests.lp.approximations.test_two_approximation import check_no_split, check_theorems, union
+from tests.reference import AWKWARD, awkward_problem, check_bounds, random_problem
+
+seeded = settings(max_examples=20, derandomize=True, deadline=None, database=None)
+
+
+def shared(measures, points, seed=0):
+    rng = np.random.default_rng(seed)
+    sites = rng.random((points, 2))
+    masses = rng.random((measures, points))
+    return gb.Problem([gb.Measure(sites, row) for row in masses], rng.random(measures))
+
+
+@pytest.fixture
+def no_whole_lp(monkeypatch):
+    monkeypatch.setattr(support_run, "vertices", lambda *_: pytest.fail("it built the whole LP"))
+
+
+@seeded
+@given(st.integers(0, 10**6), st.booleans(), st.sampled_from(["sqeuclidean", "l1"]))
+def test_small_transports_agree_with_the_network_simplex(seed, lattice, metric):
+    prepared = Prepared(random_problem(seed, (1, 4, 7), lattice=lattice, metric=metric))
+    rng, atoms = np.random.default_rng(seed), Atoms.of(prepared)
+    points = rng.integers(-2, 3, (12, 2)).astype(float)
+    transports = SmallTransports(prepared, atoms, points, np.zeros(len(atoms)))
+    for masses in rng.integers(0, 3, (2, 12)) + np.eye(2, 12):
+        masses /= masses.sum()
+        costs = prepared.metric.pairwise(points, atoms.points)
+        each = [transport(masses, prepared.masses[r], costs[:, r]).cost for r in prepared.slices]
+        found, plans = transports.evaluate(masses), transports.plans(masses)
+        wanted = pytest.approx(prepared.weights @ each, rel=1e-12)
+        assert found.cost == wanted
+        assert found.slopes[0] @ masses == wanted
+        assert plans.cost_between(plans.points, atoms.points, prepared) == wanted
+        assert np.bincount(plans.rows, plans.masses) == pytest.approx(prepared.masses, rel=1e-12)
+
+
+def test_a_light_atom_gets_its_mass_to_many_digits():
+    prepared = Prepared(gb.Problem([gb.Measure([0, 1, 1e9], [1, 2, 1e-18])]))
+    transports = SmallTransports(prepared, Atoms.of(prepared), np.eye(2, 1), np.zeros(3))
+    plans = transports.plans(np.array([0.3, 0.7]))
+    np.testing.assert_allclose(np.bincount(plans.rows, plans.masses), prepared.masses, rtol=1e-12)
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "l1"])
+@pytest.mark.parametrize("case", AWKWARD)
+def test_the_decomposition_on_awkward_problems(monkeypatch, no_whole_lp, case, metric):
+    monkeypatch.setattr(support_run, "_MANY_MEASURES", 1)
+    problem = awkward_problem(case, metric)
+    result = lp.two_approximation(problem)
+    assert result.status == "approximate"
+    assert result.cost == pytest.approx(optimum_on(problem, union(problem)), rel=1e-9, abs=1e-14)
+    assert result.cost <= 2 * result.lower_bound * (1 + 1e-9) + 1e-13
+    check_bounds(result)
+
+
+def test_the_decomposition_agrees_with_the_whole_lp():
+    problem = shared(200, 4)
+    result, whole = lp.two_approximation(problem), lp.two_approximation(problem, solver="HIGHS")
+    assert result.cost == pytest.approx(whole.cost, rel=1e-9)
+    reference.check_feasible(result)
+    spread = lp.recover_non_mass_split(result)
+    check_no_split(spread)
+    assert spread.cost == pytest.approx(gb.solve(problem, method="non-mass-split").cost)
+    with pytest.warns(gb.GeobaryWarning, match="time limit"):
+        stopped = lp.fixed_support(problem, whole).solve(time_limit=0)
+    assert (stopped.status, stopped.cost) == ("limit", pytest.approx(whole.cost))
+
+
+def test_too_many_measures_for_tuples(monkeypatch, no_whole_lp):
+    monkeypatch.setattr("geobary._prepared.plans.MAX_COUPLING_ENTRIES", 1000)
+    problem = shared(200, 3)
+    assert lp.two_approximation(problem).status == "approximate"
+    for method in ("non-mass-split", "iterative-improvement"):
+        with pytest.raises(gb.TooLargeError, match="coupling of 200 measures"):
+            gb.solve(problem, method=method)
+
+
+@pytest.mark.parametrize("lattice", [False, True])
+def test_the_warm_simplex_ends_where_nothing_moves(lattice):
+    check_theorems(random_problem(1, (3, 2, 3, 3, 2, 3), lattice=lattice))
+
+
+@seeded
+@given(st.integers(0, 10**6), st.booleans())
+def test_thinning_keeps_the_marginals_and_lowers_the_cost(seed, lattice):
+    prepared = Prepared(random_problem(seed, (3, 4, 3), lattice=lattice))
+    tuples = np.array(list(itertools.product(*(range(r.start, r.stop) for r in prepared.slices))))
+    masses = prepared.masses[tuples].prod(axis=1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(thinning, "_BLOCK", 5)
+        few, amounts = thinning.thin_out(prepared, tuples, masses)
+    assert len(few) <= len(prepared.masses) - 2
+    assert prepared.marginals(few, amounts) == pytest.approx(prepared.masses, abs=1e-14)
+    assert prepared.costs(few) @ amounts <= prepared.costs(tuples) @ masses + 1e-15
+
+
+@pytest.mark.parametrize("case", AWKWARD)
+def test_inexact_lps_on_awkward_problems(case):
+    problem = awkward_problem(case)
+    result = lp.iterative_improvement(problem, later_lps="inexact")
+    assert result.status == "approximate"
+    assert result.cost <= gb.solve(problem, method="non-mass-split").cost + 1e-12
+    assert len(result.points) <= most_points(problem)
+    check_no_split(result)
+    check_bounds(result)
+
+
+def test_inexact_lps_are_announced_and_come_close_to_the_optimum():
+    problem = shared(12, 5)
+    result, best = lp.iterative_improvement(problem, later_lps="inexact"), gb.solve(problem)
+    assert result.method == "iterative-improvement with inexact LPs"
+    assert best.cost <= result.cost < 1.01 * best.cost < result.history[0].upper_bound
+
+    many = shared(60, 4)
+    result = lp.iterative_improvement(many)
+    assert result.method.endswith("inexact LPs")
+    assert len(result.points) <= most_points(many)
+    reference.check_feasible(result)
+    with pytest.warns(gb.GeobaryWarning, match="too many for max_variables"):
+        assert lp.iterative_improvement(many, max_variables=1000).status == "limit"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_point_that_serves_all_atoms_becomes_their_exact_barycenter(seed):
+    problem = random_problem(seed, (3, 1, 4, 3), lattice=seed % 2)
+    start = lp.fixed_support(problem, [[0, 0]]).solve()
+    result = lp.recover_non_mass_split(start, local_cutoff=11)
+    assert result.cost == pytest.approx(reference.optimum(problem), rel=1e-9)
+    check_no_split(result)
+    if not seed:
+        assert lp.recover_non_mass_split(start, local_cutoff=10).cost > 1.001 * result.cost
+
+
+@pytest.mark.parametrize("dimension", [2, 5])
+def test_the_bound_depends_on_work_and_not_on_the_clock(monkeypatch, dimension):
+    problem = random_problem(0, (5, 5, 5, 5), dimension)
+    monkeypatch.setattr(support_run, "_MAX_MEASURE_PAIRS", 0)
+    bound = lp.iterative_improvement(problem).lower_bound
+    monkeypatch.setattr("geobary._base.clock.now", itertools.count(step=1000.0).__next__)
+    assert lp.iterative_improvement(problem).lower_bound == bound
+    monkeypatch.setattr(oracle_bound, "_WORK", 0)
+    assert lp.iterative_improvement(problem).lower_bound < bound
+
+
+def test_bad_settings_are_named():
+    with pytest.raises(gb.InputError, match="unknown later_lps 'fast'"):
+        lp.iterative_improvement(shared(2, 2), later_lps="fast")
+    for cutoff in (-1, 2.5, True):
+        with pytest.raises(gb.InputError, match="local_cutoff"):
+            lp.iterative_improvement(shared(2, 2), local_cutoff=cutoff)
