@@ -33,8 +33,7 @@ def read_given(measures: Iterable[Any], weights: Any) -> tuple[tuple[Measure, ..
         )
     parts = _read_measures(measures)
     if isinstance(weights, Mapping) or _is_labelled(weights):
-        own = map(label_text, measures.index) if _is_labelled(measures) else None  # type: ignore[attr-defined]
-        weights = _by_name(weights, list(own or (part.name for part in parts)))
+        weights = _by_name(weights, _names(measures, parts))
     shares = Shares(np.ones(len(parts)) if weights is None else weights, "weights")
     if len(shares.floats) != len(parts):
         raise InputError(f"there are {len(parts)} measures but {len(shares.floats)} weights")
@@ -55,6 +54,12 @@ def _is_labelled(values: Any) -> bool:
     if not hasattr(values, "iloc") or values.ndim != 1:
         return False
     return values.index.name is not None or type(values.index).__name__ != "RangeIndex"
+
+
+def _names(given: Any, measures: Sequence[Measure]) -> list[str | None]:
+    """Return the measures' names or, if they lack some, the labels of a Series that held them."""
+    names = [measure.name for measure in measures]
+    return list(map(label_text, given.index)) if None in names and _is_labelled(given) else names
 
 
 def _by_name(weights: Any, names: Sequence[str | None]) -> Any:

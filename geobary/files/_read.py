@@ -349,7 +349,7 @@ def _file_table(data: bytes, path: str, ending: str, settings: Settings) -> Tabl
     if data.startswith(b"PAR1\x15") or ending == ".parquet":
         return parquet_table(data, path)
     if geojson.SIGNATURE.match(data) or ending == ".geojson":
-        return geojson.geojson_table(data, path)
+        return geojson.geojson_table(data, path, settings.encoding)
     if meshes.PLY_SIGNATURE.match(data) or ending == ".ply":
         return meshes.ply_table(data, path)
     if ending in (".obj", ".off"):

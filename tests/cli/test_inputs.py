@@ -60,6 +60,12 @@ def test_max_atoms_is_the_way_round_the_limit_on_atoms(run, monkeypatch):
     assert "positive" in run("barycenter points.csv --max-atoms 0").err
 
 
+def test_a_merged_result_is_saved_and_verified(run):
+    np.save("a.npy", np.random.default_rng(0).random((2, 4, 4)))
+    assert run("barycenter a.npy --layout image --max-atoms 3 -o r.json").code == 0
+    assert run("verify r.json").out.startswith("Verified")
+
+
 def test_standard_input_is_not_overwritten(run, monkeypatch):
     before = Path("points.csv").read_text()
     with open("points.csv") as stream:

@@ -25,6 +25,7 @@ PICTURE = measure([[1, 1], [0, 0], [2, 0]], [3, 1, "0.5"])
         ("rows", "0 10 20 30\nFR 5 3 1 0\nJP 0 1 3 5\n"),
         ("columns", "age,FR,JP\n0,5,0\n10,3,1\n20,1,3\n30,0,5\n"),
         ("columns", "# made today\n# age FR JP\n0 5 0\n10 3 1\n20 1 3\n30 0 5\n"),
+        ("columns", "FR,JP,age\nkg,kg,(years)\n5,0,0\n3,1,10\n1,3,20\n0,5,30\n"),
         ("columns", ",age,FR,JP\n0,0,5,0\n1,10,3,1\n2,20,1,3\n3,30,0,5\n"),
     ],
 )
@@ -65,6 +66,11 @@ def test_numbers_that_may_be_labels_need_an_option(tmp_path, layout, text, label
     refused(path, f"could be labels or masses; use --{next(iter(labels))}", layout=layout)
     atoms = [sum(map(len, gb.read_measures(path, layout=layout, **o))) for o in (labels, masses)]
     assert atoms[0] < atoms[1]
+
+
+def test_a_column_of_frequencies_is_not_taken_for_the_bins(tmp_path):
+    path = write(tmp_path, "Länge,frequency\n0,0\n10,1\n20,3\n30,5\n")
+    assert content(path, layout="columns") == HISTOGRAMS[1:]
 
 
 def test_totals_and_bins_in_words_are_announced(tmp_path):
@@ -126,6 +132,10 @@ def test_stacks_of_images_and_volumes(tmp_path):
         ("5,3,1\n1,2\n4,4,4\n", {"layout": "rows"}, "line 2, column 3: the number is missing"),
         ("5,3\n1,2,1\n4,4,4\n", {"layout": "image"}, "line 1, column 3: the number is missing"),
         ("5,3\n1,-2\n", {"layout": "rows"}, "line 2, column 2: the mass -2 is negative"),
+        (",3,9,0\n1,2,4,4\n", {"layout": "rows"}, "could be labels or masses"),
+        ("about 5,3,4\n1,2,4\n", {"layout": "rows"}, "could be labels or masses"),
+        ("FR,Alter\n5,0\n3,1\n9,2\n1,3\n", {"layout": "columns"}, "Alter could be labels"),
+        ("age,FR,JP\n0,5,\n1,3,\n", {"layout": "columns"}, r"\(JP\): the number is missing"),
         ("5,3\n1,2\n", {"layout": "volume"}, "is a table"),
         ("measure,x,y,mass\na,1,2,3\nb,2,1,3\n", {"layout": "rows"}, "is a table of points"),
     ],

@@ -8,6 +8,7 @@ from ..._base.rationals import objects
 from .._settings import MAX_CELLS, check_size
 from .._tables.frames import point_table
 from .._tables.table import Table
+from .._tables.text import decoded
 from .extras import reading
 
 SIGNATURE = re.compile(
@@ -16,13 +17,13 @@ SIGNATURE = re.compile(
 )
 
 
-def geojson_table(data: bytes, place: str) -> Table:
+def geojson_table(data: bytes, place: str, encoding: str | None) -> Table:
     """Return a row for each point of a feature collection, a feature or a geometry."""
     from shapely.geometry import shape
 
     check_size(place, data.count(b","), MAX_CELLS, "values")
     with reading(place, "GeoJSON file"):
-        document = json.loads(data)
+        document = json.loads(decoded(data, place, encoding)[0])
         features = _features(document)
         properties = [feature.get("properties") or {} for feature in features]
         names = list(dict.fromkeys(name for row in properties for name in row))

@@ -68,10 +68,13 @@ def choose_columns(table: Table, settings: Settings, alone: bool) -> Roles:
 
 def _geometry(table: Table) -> list[int]:
     """Return the source's own coordinates, unless other columns are named as such."""
-    if not table.geometry:
+    if not table.geometry and not table.shapes:
         return []
-    named = _named_coordinates(table, list(range(table.geometry[0])))  # among the columns before
-    if len(named) < 2:
+    before = table.geometry[0] if table.geometry else table.width
+    named = _named_coordinates(table, list(range(before)))
+    if len(named) < 2 and table.shapes:
+        raise InputError(table.shapes)
+    if len(named) < 2 or table.shapes:
         return table.geometry
     if table.column(named[0], SAMPLE) != table.column(table.geometry[0], SAMPLE):
         own = ",".join(str(index + 1) for index in table.geometry)

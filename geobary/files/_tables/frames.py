@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...given import MAX_ATOMS
+from ...given import MAX_ATOMS, label_text
+from .._cells import bare
 from .._settings import MAX_CELLS, check_size
 from .rows import PackedRows, typed_column
 from .table import Table
@@ -38,7 +40,7 @@ def _pandas_table(frame: Any, place: str, labelled: bool) -> Table:
     named = any(name is not None and name not in frame.columns for name in levels)
     if named or (labelled and not np.array_equal(frame.index, np.arange(len(frame)))):
         frame = frame.reset_index(allow_duplicates=True)
-    names = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame]
+    names = list(map(label_text, frame) if labelled else frame)
     if labelled and frame.shape[1] > width:
         names[: len(levels)] = [name or "" for name in levels]
     geometry = getattr(frame, "active_geometry_name", None)
@@ -97,10 +99,13 @@ def point_table(
     others = ~np.isin(shapely.get_type_id(shapes), [kinds.MISSING, kinds.POINT, kinds.MULTIPOINT])
     if others.any():
         row = int(np.argmax(others))
-        raise InputError(
+        cause = (
             f"{place}, row {row}: the geometry is a {shapes[row].geom_type}, not a point; "
             "replace each shape by a point, such as its centroid"
         )
+        if not names:
+            raise InputError(cause)
+        return replace(typed_table(place, names, columns), shapes=cause)
     solid = bool(shapely.has_z(shapes).any())
     counts = shapely.get_num_coordinates(shapes)
     check_size(place, int(counts.sum()), MAX_ATOMS, "points")
@@ -108,6 +113,8 @@ def point_table(
     points = np.full((len(rows), 2 + solid), np.nan)
     points[counts[rows] > 0] = shapely.get_coordinates(shapes, include_z=solid)
     axes = (["lon", "lat", "altitude"] if on_globe else ["x", "y", "z"])[: 2 + solid]
+    if not set(axes).isdisjoint(map(bare, names)):
+        axes = [f"geometry {axis}" for axis in axes]
     packed = PackedRows(rows, [*(typed_column(column)[rows] for column in columns), *points.T])
     table = _table(place, [*names, *axes], packed)
     # Metres of altitude are no third axis beside degrees.

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._base.arrays import Floats
 from ..._base.grid import evenly_spaced
+from ..._base.lookalikes import rises
 from ..._base.rationals import Numbers
 from ...errors import InputError, warn
 from ...given import label_text
@@ -23,7 +24,7 @@ from .columns import find_column
 from .groups import complete_rows
 from .numbers import check_masses, lacks_number, read_numbers
 from .rows import Row
-from .table import SAMPLE, Table, is_total
+from .table import SAMPLE, Table, drop_units, is_total
 
 #: What people write in the corner of a table whose first row or column holds bins.
 _CORNERS = re.compile(
@@ -31,7 +32,7 @@ _CORNERS = re.compile(
     r"|level|score|price|name|label|measure|group|sample|index|id)s?([ _].*)?"
     r"|countr(y|ies)|[xt]|m/z"
 )
-_OF_POINTS = ("measure", "lon", "lat", "longitude", "latitude")
+_OF_POINTS = {"measure", "lon", "lat", "longitude", "latitude"}
 
 
 def table_block(table: Table, settings: Settings) -> MassBlock:
@@ -50,6 +51,8 @@ def table_block(table: Table, settings: Settings) -> MassBlock:
     skipped = int(headed and not table.named)
     head = _cells(table, table.rows[0]) if skipped else table.names
     body = replace(table, names=list(map(label_text, head)), rows=table.packed[skipped:])
+    if headed:
+        drop_units(body)
     if not body.rows:
         raise InputError(f"{table.place} has a header but no rows of numbers")
     if _names_points(body):
@@ -62,7 +65,9 @@ def table_block(table: Table, settings: Settings) -> MassBlock:
     if not columns:
         raise InputError(f"{table.place} has no column of numbers left for the masses")
     body, columns = _without_totals(body, margin, columns)
-    if settings.drop_incomplete and layout != "image":
+    if layout == "image":
+        _check_pixels(body, columns)
+    elif settings.drop_incomplete:
         body = complete_rows(body, columns, margin)
     values = read_numbers(body, columns, settings.decimal)
     check_masses(body, columns, values.floats)
@@ -84,7 +89,17 @@ def table_block(table: Table, settings: Settings) -> MassBlock:
 def _names_points(body: Table) -> bool:
     """Whether the header is one that needs no options, such as measure,x,y,mass."""
     names = set(map(bare, body.names))
-    return all(map(is_known_name, names)) and not names.isdisjoint(_OF_POINTS)
+    return all(map(is_known_name, names)) and (bool(names & _OF_POINTS) or {"y", "mass"} <= names)
+
+
+def _check_pixels(body: Table, columns: list[int]) -> None:
+    """Dropping a row, as other tables may, would move the pixels above it."""
+    for index in columns:
+        for row in np.flatnonzero(lacks_number(body.packed.columns[index]))[:1]:
+            raise InputError(
+                f"{body.at(body.rows[int(row)], index)}: the number is missing; "
+                "write 0 for a pixel without mass"
+            )
 
 
 def _cells(table: Table, row: Row) -> list[Cell]:
@@ -93,6 +108,11 @@ def _cells(table: Table, row: Row) -> list[Cell]:
 
 def _is_text(cell: Cell) -> bool:
     return cell != "" and not is_number(cell) and not is_missing(cell)
+
+
+def _is_word(cell: Cell) -> bool:
+    """Whether a cell is empty or text, and no mistyped number."""
+    return cell == "" or (_is_text(cell) and not any(map(str.isdigit, cell)))
 
 
 def _mostly_text(cells: Sequence[Cell]) -> bool:
@@ -108,16 +128,22 @@ def _is_headed(table: Table, settings: Settings) -> bool:
         return False
     labels = [i for i in range(table.width) if _mostly_text(rest.column(i, SAMPLE))]
     columns = [i for i in range(table.width) if i not in labels]
-    if first[0] == "" or not columns or _is_text(first[columns[0]]):
+    cells = [first[index] for index in columns]
+    if not columns or _mostly_text(cells) or any(map(is_total, cells)):
         return True
-    if _mostly_text([first[i] for i in columns]) or any(is_total(first[i]) for i in columns):
+    if labels and (first[0] == "" or _is_corner(first[labels[0]], rest.column(labels[0], SAMPLE))):
         return True
-    if not all(is_number(first[i]) for i in columns):
+    cornered = len(cells) > 1 and (cells[0] == "" or _is_text(cells[0]))
+    if not all(map(is_number, cells[cornered:])):
         return False
-    values = read_numbers(replace(table, rows=table.rows[:1]), columns, settings.decimal).floats[0]
-    if labels and _is_corner(first[labels[0]], rest.column(labels[0], SAMPLE)):
-        return True
-    verdict = _holds_bins(values) if settings.layout == "rows" else _holds_names(values)
+    top = replace(table, rows=table.rows[:1])
+    values = read_numbers(top, columns[cornered:], settings.decimal).floats[0]
+    verdict: bool | None
+    if cornered:  # or else the first of the masses is missing or mistyped
+        ordered = rises(values) or rises(-values) or len(values) == 1
+        verdict = _is_corner(cells[0], []) or (ordered and _is_word(cells[0])) or None
+    else:
+        verdict = _holds_bins(values) if settings.layout == "rows" else _holds_names(values)
     if verdict is None:
         raise InputError(
             f"{table.at(table.rows[0])}: {some([str(first[i]) for i in columns], 6)} could be "
@@ -147,21 +173,42 @@ def _margin(body: Table, settings: Settings) -> list[int]:
     numeric = [i for i in range(body.width) if i not in text + index]
     if len(numeric) < 2 or not all(map(is_number, body.column(numeric[0], SAMPLE))):
         return sorted({*index, *text})
-    first, corner = numeric[0], body.names[numeric[0]]
-    others = [body.names[i] for i in numeric[1:]]
-    verdict: bool | None = _is_text(corner) and (
-        _is_corner(corner, others) or all(is_number(cell) or is_total(cell) for cell in others)
-    )
-    if not verdict and (counts or not index) and not is_number(corner):
-        cells = replace(body, rows=body.packed[~lacks_number(body.packed.columns[first])])
-        values = read_numbers(cells, [first], settings.decimal).floats[:, 0]
-        verdict = _holds_bins(values) if name == "coords" else _holds_names(values)
+    corners = [i for i in numeric if _CORNERS.fullmatch(bare(body.names[i]))]
+    first, *others = numeric
+    corner, heads = body.names[first], [body.names[i] for i in others]
+    if corners == [first] or (
+        len(corners) == 1 and _stands_out(body, corners[0], numeric, settings)
+    ):
+        return sorted({*index, *text, *corners})
+    if corner and _is_word(corner) and all(is_number(head) or is_total(head) for head in heads):
+        return sorted({*index, *text, first})
+    if (index and not counts) or is_number(corner):
+        return sorted({*index, *text})
+    judge = _holds_bins if name == "coords" else _holds_names
+    verdict = judge(_numbers_in(body, first, settings))
+    if verdict is False and name == "coords" and judge(_numbers_in(body, others[-1], settings)):
+        first, verdict = others[-1], None
     if verdict is None:
         raise InputError(
             f"{body.place}: column {body.title(first)} could be labels or masses; use "
             f"{option(name, body.title(first))} for labels, or {option(name, 'none')}"
         )
     return sorted({*index, *text, *([first] if verdict else [])})
+
+
+def _stands_out(body: Table, column: int, numeric: list[int], settings: Settings) -> bool:
+    """Whether a later column with a label's name is one. "frequency" may as well be a mass."""
+    if settings.layout != "columns":
+        return all(is_number(body.names[index]) for index in numeric if index != column)
+    own, first = (_numbers_in(body, index, settings) for index in (column, numeric[0]))
+    return rises(own) and not rises(first)
+
+
+def _numbers_in(body: Table, column: int, settings: Settings) -> Floats:
+    filled = body.packed[~lacks_number(body.packed.columns[column])]
+    if not len(filled):
+        return np.zeros(1)
+    return read_numbers(replace(body, rows=filled), [column], settings.decimal).floats[:, 0]
 
 
 def _is_corner(corner: Cell, names: Sequence[Cell]) -> bool:

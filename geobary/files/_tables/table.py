@@ -36,6 +36,7 @@ class Table:
         separator: What divided the cells of a text file.
         notes: What was assumed, for the report of what was read.
         geometry: The columns that the source itself declares to be the coordinates.
+        shapes: If its geometry holds other shapes than points, the message that says so.
     """
 
     place: str
@@ -46,6 +47,7 @@ class Table:
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
     geometry: list[int] = field(default_factory=list)
+    shapes: str = ""
 
     @property
     def width(self) -> int:
@@ -117,7 +119,7 @@ def find_table(
     else:
         body = [row for row in body if row.line > header.line]
         table = Table(place, [str(cell) for cell in header.cells], body, unit)
-        _drop_units(table)
+        drop_units(table)
     return _without_total(extended(table, bulk))
 
 
@@ -147,7 +149,8 @@ def _block(rows: list[Row], first: Row, place: str, unit: str) -> Table:
     above = rows[: rows.index(first)]
     width = _filled_width(first)
     heads = [row for row in map(_uncommented, above) if width - 1 <= _filled_width(row)]
-    heads = [row for row in heads if _filled_width(row) <= width or any(map(is_number, row.cells))]
+    room = len(first.cells)
+    heads = [row for row in heads if _filled_width(row) <= room or any(map(is_number, row.cells))]
     if width > 2:
         heads = [row for row in heads if sum(cell != "" for cell in row.cells) > 1]
     # Of the lines that could be a header, a comment or a short one counts only as a last resort.
@@ -312,7 +315,8 @@ def _numeric_header(rows: list[Row], place: str, unit: str, settings: Settings) 
     return None
 
 
-def _drop_units(table: Table) -> None:
+def drop_units(table: Table) -> None:
+    """Leave out a first row of units, from a table that was just made."""
     if table.rows and all(_UNITS.fullmatch(folded(cell)) for cell in table.rows[0].cells):
         cells = table.rows[0].cells
         if not any(is_number(str(cell).strip("()")) for cell in cells):

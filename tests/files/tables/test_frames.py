@@ -1,4 +1,5 @@
 import io
+from itertools import product
 
 import geopandas
 import numpy as np
@@ -32,6 +33,11 @@ def test_the_geometry_gives_the_coordinates(tmp_path):
         assert content(source) == [measure([[1, 2], [5, 6]])]
         assert content(source, mass="population") == [measure([[1, 2], [5, 6]], [3, 1])]
     assert content(TOWNS.assign(x=[1, 5], y=[2, 6])) == [measure([[1, 2], [5, 6]])]
+    regions = TOWNS.set_geometry(TOWNS.buffer(1))
+    refused(regions, "row 0: the geometry is a Polygon")
+    for frame, coords in product((TOWNS, regions), (None, "x,y")):
+        options = {"coords": coords, "mass": "population"}
+        assert content(frame.assign(x=[1, 5], y=[2, 6]), **options)[0][0] == [[1, 2], [5, 6]]
     with pytest.warns(gb.GeobaryWarning, match="differ from the geometry; use --coords 4,5"):
         gb.read_measures(TOWNS.assign(lon=[7, 8], lat=[2, 6]))
 
