@@ -14,7 +14,7 @@ from ._base.arrays import Floats, distinct_rows
 from ._base.grid import InputGrid
 from ._base.rationals import Shares
 from .errors import InputError, TooLargeError, warn
-from .measure import Measure, as_measure, axes_of, grid_of, point_numbers, unreadable, with_axes
+from .measure import Measure, as_measure, axes_of, point_numbers, source_grid, unreadable, with_axes
 
 MAX_ATOMS = 2_000_000
 
@@ -188,12 +188,12 @@ def common_grid(measures: Sequence[Measure]) -> InputGrid:
     >>> common_grid([Measure.from_image([[0, 1, 0]]), Measure.from_image([[1, 0, 0]])]).shape
     (1, 3)
     """
-    owners = (index for index, measure in enumerate(measures) if grid_of(measure))
+    owners = (index for index, measure in enumerate(measures) if source_grid(measure))
     owner = next(owners, 0)
-    first, recorded = measures[owner], grid_of(measures[owner])
+    first, recorded = measures[owner], source_grid(measures[owner])
     grid = recorded or InputGrid.bins(point_numbers(first)[distinct_rows(first.points)[0]])
     for index, measure in enumerate(measures):
-        own = grid_of(measure)
+        own = source_grid(measure)
         if own is not None:
             fits, cause = own == grid, "is on {own}, but {first} is on {grid}"
         elif recorded is not None:

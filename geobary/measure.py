@@ -202,9 +202,14 @@ def described(
     return measure
 
 
-def grid_of(measure: Measure) -> InputGrid | None:
+def source_grid(measure: Measure) -> InputGrid | None:
     """The pixels, voxels or bins that the measure was made from. Merged atoms lie between them."""
     return measure._grid
+
+
+def grid_of(measure: Measure) -> InputGrid | None:
+    """The same, if the atoms still lie on it."""
+    return None if measure.displacement else measure._grid
 
 
 def axes_of(measure: Measure) -> tuple[str, ...]:

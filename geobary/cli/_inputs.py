@@ -15,7 +15,7 @@ from ..files._printable import counted, shortened, some
 from ..files._read import Reading
 from ..files._settings import Settings
 from ..files._sources import suffix
-from ..measure import Measure, grid_of, point_numbers
+from ..measure import Measure, point_numbers, source_grid
 from ..problem import Problem
 from ..result import Result
 
@@ -132,8 +132,8 @@ def _read_on_grid(path: str, settings: Settings, inputs: Reading) -> Reading | N
         reading = Reading(path, replace(settings, group=None, sheet=None))
     except InputError:
         return None
-    grids = [grid_of(measure) for measure in reading.measures]
-    return reading if grids == [grid_of(inputs.measures[0])] else None
+    grids = [source_grid(measure) for measure in reading.measures]
+    return reading if grids == [source_grid(inputs.measures[0])] else None
 
 
 def _for_candidate(message: str, flag: str) -> str:

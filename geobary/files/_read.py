@@ -12,7 +12,7 @@ from .._base.lookalikes import FEW
 from .._base.rationals import Numbers, as_array
 from ..errors import InputError, warn
 from ..given import MAX_ATOMS, date_line_doubt
-from ..measure import Measure, axes_of, grid_of
+from ..measure import Measure, axes_of, source_grid
 from ._cells import folded
 from ._doubts import points_doubt
 from ._formats import arrays, compressed, geojson, images, meshes
@@ -262,7 +262,7 @@ class Reading:
         self._add(block_measures(block, place, name, alone, self._settings), place)
         self._kinds |= {"images"} if layout == "image" else set()
         self.axes = self.axes or list(axes_of(self.measures[-1]))
-        self.notes[f"layout {layout}: masses on {grid_of(self.measures[-1])}"] = None
+        self.notes[f"layout {layout}: masses on {source_grid(self.measures[-1])}"] = None
 
     def _add_array(
         self, points: Any, masses: np.ndarray | None, place: str, name: str | None

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geobary as gb
+from geobary.given import common_grid
 from tests.reference import optimum
 
 
@@ -25,6 +26,11 @@ def test_a_square_of_pixels_is_cut_into_squares(unit, origin):
     coarse = gb.Measure(origin + unit * pixels, name="a").coarsen(16)
     assert (coarse.name, coarse.masses.tolist()) == ("a", [1 / 16] * 16)
     assert coarse.displacement == pytest.approx(unit * (2 * 15 / 12) ** 0.5, rel=1e-5, abs=0)
+
+
+def test_merged_images_keep_their_common_grid():
+    measures = [gb.Measure.from_image(np.tri(4)[::step]).coarsen(2) for step in (1, -1)]
+    assert common_grid(measures).shape == (4, 4)
 
 
 def test_what_needs_no_merging_stays_exact():
