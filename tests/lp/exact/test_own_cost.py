@@ -50,6 +50,12 @@ def test_awkward_problems(loop, name):
     check_proof(loop(problem, cost=table.__getitem__, exact=True), table)
 
 
+def test_lp_general():
+    problem = awkward_problem("zero mass")
+    table = rational_table(problem, 1)
+    check_proof(lp.general(problem, cost=table.__getitem__).solve(exact=True), table)
+
+
 @settings(derandomize=True, deadline=None, database=None, max_examples=30)
 @given(
     seed=st.integers(0, 1000),

@@ -104,7 +104,7 @@ def test_an_event_has_the_reduced_costs_of_its_cuts(loop):
 
 @pytest.mark.parametrize("loop", [lp.cutting_plane, lp.ellipsoid, lp.column_generation])
 def test_a_start_from_potentials(loop):
-    problem, events = random_problem(2), []
+    problem, events = random_problem(2, (2, 2, 3)), []
     best = gb.solve(problem)
     result = loop(problem, potentials=best.potentials)
     check_optimal(result)
@@ -156,7 +156,7 @@ def test_a_master_that_cannot_recover_leaves_the_run_what_it_had(loop, monkeypat
     fail_highs(monkeypatch, lambda run: True)
     monkeypatch.setattr(_cvxpy, "_attempt", lambda *call: "numerical trouble")
     with pytest.warns(gb.GeobaryWarning, match="master could not be solved.*(Unknown|trouble)"):
-        result = loop(random_problem(0))
+        result = loop(random_problem(1, (3, 2, 3)))
     assert result.status == "limit"
     check_bounds(result)
-    assert loop(random_problem(0), exact=True).status == "optimal"
+    assert loop(random_problem(1, (3, 2, 3)), exact=True).status == "optimal"
