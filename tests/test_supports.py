@@ -135,14 +135,25 @@ def test_the_scan_finds_the_least_reduced_cost(metric, dimension):
         map(np.take, prepared.user_potentials(potentials), tuples.T)
     )
     reduced /= prepared.unit
-    for count in (1, 50):
+    for count in (1, 50, 1000):
         bound, found = pricer.price(potentials, Request(count, np.inf))
-        assert len(found) == count
+        values = prepared.reduced_costs(found, potentials)
+        assert min(count, 70) <= len(found) <= count
         assert bound == pytest.approx(reduced.min(), abs=1e-13)
-        assert prepared.reduced_costs(found, potentials)[0] == pytest.approx(bound, abs=1e-13)
-    through = prepared.reduced_costs(pricer.neighbours(potentials, found[:0]), potentials)
-    wanted = [reduced[(rows == row).any(axis=1)].min() for row in range(len(potentials))]
-    np.testing.assert_allclose(through, wanted, atol=1e-13)
+        assert values[0] == pytest.approx(bound, abs=1e-13)
+    for row in range(len(potentials)):
+        wanted = reduced[(rows == row).any(axis=1)].min()
+        assert values[(found == row).any(axis=1)].min() == pytest.approx(wanted, abs=1e-13)
+    mixed = pricer.neighbours(potentials, found)
+    assert (np.sort(mixed, axis=0) == np.sort(found, axis=0)).all()
+
+
+def test_a_small_support_agrees_with_the_program_over_plans():
+    rng = np.random.default_rng(2)
+    clouds, support = rng.random((3, 40, 2)), rng.random((4, 2))
+    wanted = gb.lp.fixed_support(gb.Problem(clouds), support).solve().cost
+    result = gb.barycenter(clouds, support=support)
+    assert (result.status, result.cost) == ("optimal", pytest.approx(wanted, rel=1e-8))
 
 
 @pytest.mark.parametrize("metric", ["sqeuclidean", "l2", cubes])

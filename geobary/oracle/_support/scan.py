@@ -8,25 +8,24 @@ import numpy as np
 
 from ..._base import clock
 from ..._base.arrays import Floats, Ints, Tuples
+from ..._base.gluing import glue_groups, most_rows
 from ..._base.threads import parallel_map
 from ..._prepared.on_support import OnSupport
 from ...errors import TooLargeError
 from ...metrics._point_tree import PointTree, point_tree
 from .._interface import Pricer, Pricing, Request
-from .envelope import Ranking, rank_by_table, rank_by_tree
+from .envelope import Envelope, lower_by_table, lower_by_tree
 
-#: So many atoms of each measure are ranked at each support point.
-_RANKS = 3
-#: A mixed swap draws among this many of a tuple's cheapest single swaps.
-_MIXED = 9
 #: The most pairs of a support point and a measure.
 _MAX_PAIRS = 50_000_000
 #: Fewer pairs of a support point and an atom are not worth waking a thread.
 _PARALLEL_PAIRS = 1_000_000
+#: A support is small if each point serves more than this many atoms of a measure.
+_CROWDED = 3
 
 
 class ScanPricer(Pricer):
-    """Returns the best tuple at each support point, and its cheapest changes of one atom."""
+    """Returns the best tuple at each support point, and the best that holds each atom."""
 
     prepared: OnSupport
 
@@ -39,110 +38,89 @@ class ScanPricer(Pricer):
                 "pairs, which is the limit; use a smaller support"
             )
         self._random = np.random.default_rng(0)
-        self._ranked: tuple[Floats, Ranking] | None = None
+        #: The support point of the last best tuple through each row.
+        self._hosts: Tuples | None = None
 
     def price(self, potentials: Floats, request: Request) -> Pricing:
-        ranking = self._ranking(potentials, _RANKS if request.count > 1 else 1, request.deadline)
-        if ranking is None:
-            return Pricing(-math.inf, np.empty((0, len(self.prepared.weights)), np.int32))
-        rows, values = ranking
-        totals = values[..., 0].sum(axis=0)
-        sources = _lowest(
-            totals, max(request.cutoff, np.nextafter(totals.min(), np.inf)), request.count
-        )
-        rises = values[:, sources, 1:] - values[:, sources, :1]
-        room = request.count - len(sources)
-        swaps = _lowest((rises + totals[sources, None]).ravel(), request.cutoff, room)
-        measures, places, ranks = np.unravel_index(swaps, np.maximum(rises.shape, 1))
-        tuples = np.ascontiguousarray(rows[:, np.r_[sources, sources[places]], 0].T)
-        swapped = np.arange(len(sources), len(tuples))
-        tuples[swapped, measures] = rows[measures, sources[places], ranks + 1]
-        return Pricing(float(totals.min()), tuples)
+        prepared, potentials = self.prepared, np.array(potentials)
+        best = Envelope.empty(len(prepared.weights), len(prepared.support))
+
+        def pick_atoms(i: int) -> None:
+            self._lower(i, potentials[prepared.slices[i]], best.part(i), of_atoms=True)
+            best.sites[i] += prepared.offsets[i]
+
+        def pick_points(i: int) -> None:
+            self._lower(i, best.values[i] - totals, hosts.part(prepared.slices[i]), of_atoms=False)
+
+        if not self._for_each_measure(pick_atoms, request.deadline):
+            return Pricing(-math.inf, np.empty((0, len(prepared.weights)), np.int32))
+        totals, hosts = best.values.sum(axis=0), Envelope.empty(len(potentials))
+        bound = float(totals.min())
+        sources = _lowest(totals, max(request.cutoff, np.nextafter(bound, np.inf)), request.count)
+        rows, room = sources[:0], request.count - len(sources)
+        if room and self._for_each_measure(pick_points, request.deadline):
+            self._hosts = hosts.sites
+            fresh = best.sites[prepared.owner, hosts.sites] != np.arange(len(potentials))
+            rows = _lowest(np.where(fresh, hosts.values - potentials, np.inf), request.cutoff, room)
+        tuples = np.ascontiguousarray(best.sites[:, np.r_[sources, hosts.sites[rows]]].T)
+        tuples[np.arange(len(sources), len(tuples)), prepared.owner[rows]] = rows
+        return Pricing(bound, tuples)
 
     def neighbours(self, potentials: Floats, tuples: Tuples) -> Tuples:
-        """Return each tuple's cheapest swap and a mix of its cheap ones, and one for each atom.
+        """Return random recombinations of the tuples that share a support point.
 
-        Atoms that are tight at one support point can be combined freely, and single swaps span
-        too few of those combinations. Without a tuple of its own, a light atom's potential is free
-        to run away.
+        The atoms that are tight at one point can be combined freely, and the master needs enough
+        of those combinations to give each its mass.
         """
-        ranking, prepared = self._ranking(potentials, _RANKS, math.inf), self.prepared
-        assert ranking is not None
-        sources = prepared.least(tuples)[0]
-        rows, values = (part[:, sources].swapaxes(0, 1) for part in ranking)
-        other = rows[..., 0] == tuples
-        rivals = np.where(other, rows[..., 1], rows[..., 0])
-        own = prepared.weights * prepared.ground_costs(tuples, sources) - potentials[tuples]
-        rises = (np.where(other, values[..., 1], values[..., 0]) - own) / prepared.weights
-        rivals = np.where(np.isfinite(rises), rivals, tuples)
-        ranks = np.argsort(np.argsort(rises, axis=1), axis=1)
-        chances = np.where(rises < 0, 0.8, 0.6 * (1 - ranks / min(_MIXED, tuples.shape[1])))
-        mixed = (self._random.random(rises.shape) < chances) & (ranks < _MIXED)
-        swapped = [np.where(chosen, rivals, tuples) for chosen in (ranks == 0, mixed)]
-        return np.concatenate([*swapped, self._through_each_atom(ranking)])
+        sources = self.prepared.least(tuples)[0]
+        keys = sources + self._random.random(tuples.shape[::-1])
+        mixed = np.ascontiguousarray(np.take_along_axis(tuples, keys.argsort(axis=1).T, axis=0))
+        crowded = len(potentials) > _CROWDED * tuples.shape[1] * len(self.prepared.support)
+        if self._hosts is None or not crowded:
+            return mixed
+        return np.concatenate([mixed, self._glued(self._hosts)])
 
-    def _through_each_atom(self, ranking: Ranking) -> Tuples:
-        """Return the cheapest tuple that holds each row."""
-        prepared, least = self.prepared, ranking.values[..., 0]
-        totals, hosts = least.sum(axis=0), Ranking.empty(len(prepared.masses), 1)
+    def _glued(self, hosts: Tuples) -> Tuples:
+        """Couple the rows that share a host, which on a small support is nearly a solution."""
+        prepared = self.prepared
+        pairs = zip(prepared.offsets, self._atom_trees, strict=False)
+        rows = np.concatenate([start + tree.labels for start, tree in pairs])
+        rows = rows[np.lexsort([hosts[rows], prepared.owner])]
+        lists = prepared.offsets, hosts[rows], rows, prepared.masses[rows]
+        room = most_rows(hosts, len(prepared.weights))
+        return glue_groups(*lists, np.ones(len(prepared.support)), room)[0].astype(np.int32)
 
-        def rank_support(i: int) -> None:
-            rows = prepared.slices[i]
-            own = Ranking(hosts.sites[rows], hosts.values[rows])
-            self._rank(i, least[i] - totals, own, of_atoms=False)
-
-        self._for_each_measure(rank_support)
-        tuples = np.ascontiguousarray(ranking.sites[:, hosts.sites[:, 0], 0].T)
-        tuples[np.arange(len(tuples)), prepared.owner] = np.arange(len(tuples))
-        return tuples
-
-    def _ranking(self, potentials: Floats, ranks: int, deadline: float) -> Ranking | None:
-        """Return the best rows of each measure at each support point, or None at the deadline."""
-        if self._ranked is not None:
-            known, ranking = self._ranked
-            if ranking.sites.shape[2] == ranks and np.array_equal(known, potentials):
-                return ranking
-        prepared, potentials = self.prepared, np.array(potentials)
-        ranking = Ranking.empty(len(prepared.weights), len(prepared.support), ranks)
-
-        def rank_atoms(i: int) -> None:
-            if clock.now() < deadline:
-                own = Ranking(ranking.sites[i], ranking.values[i])
-                self._rank(i, potentials[prepared.slices[i]], own, of_atoms=True)
-                own.sites[:] += prepared.offsets[i]
-
-        self._for_each_measure(rank_atoms)
-        if np.isinf(ranking.values[:, 0, 0]).any():
-            return None
-        self._ranked = potentials, ranking
-        return ranking
-
-    def _rank(self, i: int, paid: Floats, ranking: Ranking, *, of_atoms: bool) -> None:
+    def _lower(self, i: int, paid: Floats, envelope: Envelope, *, of_atoms: bool) -> None:
+        """Find measure i's best atom at each support point or, unless `of_atoms`, the reverse."""
         prepared, metric = self.prepared, self.prepared.metric
         rows, weight = prepared.slices[i], prepared.weights[i]
         if (table := prepared.table) is not None:
-            rank_by_table(table.costs, table.lines[rows], weight, paid, of_atoms, ranking)
+            lower_by_table(table.costs, table.lines[rows], weight, paid, of_atoms, envelope)
             return
         if of_atoms:
             tree, sites = prepared.on_points.tree, prepared.points[rows]
         else:
             tree, sites = self._atom_trees[i], prepared.support
-        leaders = Ranking.empty(1, ranking.sites.shape[1])
-        rank_by_tree(tree, sites, weight, paid, metric.order, metric.quadratic, ranking, leaders)
+        lower_by_tree(tree, sites, weight, paid, metric.order, metric.quadratic, envelope)
 
     @cached_property
     def _atom_trees(self) -> list[PointTree]:
         return [point_tree(self.prepared.points[rows]) for rows in self.prepared.slices]
 
-    def _for_each_measure(self, work: Callable[[int], None]) -> None:
+    def _for_each_measure(self, work: Callable[[int], None], deadline: float) -> bool:
+        """Do the work, and say whether all of it began before the deadline."""
+
+        def in_time(i: int) -> bool:
+            if clock.now() >= deadline:
+                return False
+            work(i)
+            return True
+
         prepared = self.prepared
-        work(0)  # builds what the others share
+        large = len(prepared.masses) * len(prepared.support) > _PARALLEL_PAIRS
         rest = range(1, len(prepared.weights))
-        if len(prepared.masses) * len(prepared.support) > _PARALLEL_PAIRS:
-            parallel_map(work, rest)
-        else:
-            for i in rest:
-                work(i)
+        # The first builds the trees that the others share.
+        return in_time(0) and all(parallel_map(in_time, rest) if large else map(in_time, rest))
 
 
 def _lowest(values: Floats, cutoff: float, count: int) -> Ints:
