@@ -1,12 +1,13 @@
 """Judge a barycenter or median from any tool against the optimum."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ._base import clock
 from ._prepared.floats import Prepared
 from .errors import warn
-from .lp._couplings.transport import read_candidate, transports_from
+from .lp._couplings.candidate import read_candidate, transports_from
 from .measure import Measure
 from .methods import method_named
 from .options import Callback, Options
@@ -22,12 +23,15 @@ class Audit:
     """A candidate's true cost, beside the best solution found.
 
     Attributes:
-        cost: Σ λ_i W(μ_i, candidate), with every transport solved to optimality.
+        cost: Σ λ_i W(μ_i, candidate), with every transport solved to optimality. On large
+            problems it may be a little too high, and `excess_bounds` allows for that.
         best: The `Result` of solving the problem.
     """
 
     cost: float
     best: Result
+    #: The least that the candidate can cost, where its transports were not solved to the end.
+    _least: float | None = None
 
     @property
     def excess(self) -> float:
@@ -37,11 +41,16 @@ class Audit:
     @property
     def excess_bounds(self) -> tuple[float, float]:
         """The least and the most that the candidate can cost above the optimum."""
-        return self.excess, max(0.0, self.cost - self.best.lower_bound)
+        least = self.cost if self._least is None else self._least
+        return max(0.0, least - self.best.cost), max(0.0, self.cost - self.best.lower_bound)
 
     def __repr__(self) -> str:
         low, high = (f"{bound:.6g}" for bound in self.excess_bounds)
-        excess = low if self.best.status == "optimal" else f"between {low} and {high}"
+        excess = (
+            low
+            if self.best.status == "optimal" and self.best.gap < 1e-6 and self._least is None
+            else f"between {low} and {high}"
+        )
         return f"<Audit: cost {self.cost:.12g}, excess {excess}>"
 
 
@@ -73,24 +82,29 @@ def audit(
     given = read_candidate(prepared, candidate, "candidate")
     # A far point without mass would set the scale of the transport solver's tolerances.
     measure = Measure(given.points[given.masses > 0], given.masses[given.masses > 0])
-    cost = _true_cost(prepared, measure)
+    cost, least = _true_cost(prepared, measure, float(tol), began + options.seconds / 2)
     if init is None and run_method is not method_named("greedy-vertex"):  # which takes no start
         options = replace(options, init=measure)
     if time_limit is not None:
         options = replace(options, time_limit=max(0.0, time_limit - (clock.now() - began)))
-    return Audit(cost, run_method(problem, options))
+    return Audit(cost, run_method(problem, options), least)
 
 
-def _true_cost(prepared: Prepared, measure: Measure) -> float:
-    """Return a measure's cost, with a warning if the transports' potentials don't confirm it."""
+def _true_cost(
+    prepared: Prepared, measure: Measure, tol: float, deadline: float
+) -> tuple[float, float | None]:
+    """Return a measure's cost and, if the transports' potentials don't confirm it, their bound."""
     cost = bound = 0.0
-    parts = zip(prepared.weights, prepared.slices, transports_from(prepared, measure), strict=True)
-    for weight, rows, solved in parts:
+    transports = transports_from(prepared, measure, tol, deadline)
+    for weight, rows, solved in zip(prepared.weights, prepared.slices, transports, strict=True):
         cost += float(weight) * solved.cost
         bound += float(weight) * max(0.0, solved.bound(measure.masses, prepared.masses[rows]))
-    if abs(cost - bound) > _DOUBT * cost > 0:
+    if not abs(cost - bound) > _DOUBT * cost > 0:
+        return cost, None
+    if abs(cost - bound) > tol * cost:
+        cause = "floating point" if math.isinf(deadline) else "the time allowed"
         warn(
-            f"floating point could not settle the candidate's cost: its plans give {cost:.9g}, "
+            f"{cause} could not settle the candidate's cost: its plans give {cost:.9g}, "
             f"and their potentials {bound:.9g}"
         )
-    return cost
+    return cost, min(bound, cost)

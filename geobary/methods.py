@@ -7,7 +7,6 @@ from typing import Any
 
 from . import lp, oracle
 from ._base.arguments import choose
-from ._prepared.on_support import prepared_for
 from .errors import InputError
 from .metrics import CostFunction, norm_named
 from .options import Callback, Options
@@ -33,13 +32,9 @@ _ORACLES: dict[str, Callable[[Problem, Options], Any]] = {
 def _automatic(problem: Problem, options: Options) -> Result:
     if options.solver is not None and problem.support is None:
         return _call("cutting_plane", problem, options)
-    from .lp._auto.dispatch import solve_automatically
-    from .lp._auto.on_support import solve_on_support
-    from .lp._run import Run
+    from .lp._auto.dispatch import solve_by_default
 
-    with Run(prepared_for(problem), options, "auto") as run:
-        (solve_automatically if problem.support is None else solve_on_support)(run)
-    return run.result()
+    return solve_by_default(problem, options)
 
 
 def _without_support(name: str, method: _Method, problem: Problem, options: Options) -> Result:

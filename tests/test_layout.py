@@ -31,10 +31,11 @@ LAYERS = {
     "geobary.lp": [
         "_auto _loops",
         "_approximations _proximal",
+        "_coarse",
         "_formulations _simplex",
         "_run",
         "_assemble _couplings",
-        "_exact _cholesky",
+        "_exact _cholesky _transport",
     ],
     "geobary.oracle": [
         "_default",
@@ -123,7 +124,10 @@ def test_no_two_classes_share_a_name():
 
 def test_the_checker_shares_no_code_with_the_solvers():
     outside = {name for name in parts_imported_by("certificate") if "certificate" not in name}
-    assert outside == {"measure", "problem", "result", "errors", "_base.rationals", "_base.arrays"}
+    vocabulary = {"measure", "given", "problem", "result", "errors"}
+    assert outside <= vocabulary | {
+        f"_base.{name}" for name in ("rationals", "arrays", "compiled", "clock")
+    }
 
 
 def test_geometry_knows_nothing_of_transport():

@@ -9,6 +9,9 @@ from ..errors import TooLargeError
 from . import clock
 from .arguments import positive
 
+#: The way out of a limit on the atoms.
+THIN_OUT = "thin the measures out with Measure.coarsen or --max-atoms"
+
 
 def check_size(count: int, limit: Any, option: str, claim: str, remedy: str = "") -> None:
     """Refuse a `count` over `limit`. `claim` has {} for the count, and `option` names the limit."""

@@ -1,5 +1,6 @@
 """A solution as k transport plans from shared points, where a table of tuples would be huge."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from .floats import Prepared
 from .north_west import north_west, share_out
 
 _BLOCK = 30_000
+#: A coupling of more indices than this is better held as plans.
+MOST_INDICES = 10_000_000
 
 
 class Plans(NamedTuple):
@@ -26,6 +29,30 @@ class Plans(NamedTuple):
     sources: Tuples
     rows: Tuples
     masses: Floats
+
+    @classmethod
+    def of(
+        cls,
+        prepared: Prepared,
+        parts: Sequence[tuple[Ints, Ints, np.ndarray]],
+        points: Floats | None,
+    ) -> "Plans":
+        """Join each measure's sources, rows and amounts. Without points, take the atoms' means.
+
+        The amounts are scaled to each row's mass, as rounding may have taken much of a light one.
+        """
+        orders = [np.argsort(part[0], kind="stable") for part in parts]
+        ordered = (
+            [column[order] for column in part] for part, order in zip(parts, orders, strict=True)
+        )
+        sources, rows, amounts = map(np.concatenate, zip(*ordered, strict=True))
+        masses = amounts * (prepared.masses / np.bincount(rows, amounts))[rows]
+        if points is None:
+            pulls = masses * prepared.weights[prepared.owner][rows]
+            moments = [np.bincount(sources, pulls * axis[rows]) for axis in prepared.points.T]
+            points = np.column_stack(moments) / np.bincount(sources, pulls)[:, None]
+        offsets = np.cumsum([0, *map(len, orders)])
+        return cls(points, offsets, sources.astype(np.int32), rows.astype(np.int32), masses)
 
     def cost(self, prepared: Prepared) -> float:
         """Return Σ λ_i × the cost of plan i."""

@@ -1,7 +1,10 @@
 """The bookkeeping of one solve: best bounds, limits, progress, and the result."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from types import TracebackType
 from typing import Any, Self
 
@@ -18,15 +21,22 @@ from ..errors import InputError, warn
 from ..options import Event, Options
 from ..oracle._interface import ExactSearch
 from ..result import Result, Round, Status, relative_gap
-from ._assemble import assemble
+from ._assemble import assemble, assemble_plans
+from ._couplings.candidate import joined, read_candidate, transports_from
 from ._couplings.hilbert import monotone_coupling
 from ._couplings.pair_bound import pairwise_potentials
 from ._couplings.repair import LIGHT, repair
-from ._couplings.transport import glue, read_candidate, transports_from
 
 #: A gap this small in prepared units is rounding, whatever the cost there.
 _RESOLUTION = 1e-14
 
+#: From this `tol` on, a large problem need not end at a vertex.
+LOOSE = 1e-5
+#: At such a `tol`, the gap is at most its share of so many times the cost between the centred
+#: measures, plus this part of their spread. Or else far-apart measures would pass with any shape.
+_SHAPE, _SPREAD = 3.0, 0.01
+
+INTERRUPTED = "it was interrupted"
 _UNSETTLED = "floating point could not close the gap"
 
 
@@ -45,6 +55,7 @@ class Run:
         tuples, masses, upper: The best feasible coupling, and its cost.
         plans: The best solution, if it is held as plans. `tuples` and `masses` are then empty.
         at_vertex: Whether that coupling was offered as a vertex.
+        started: Whether the caller has offered a coupling to start from.
         potentials, lower: The best feasible potentials, and their bound.
         pool: Tuples near the optimal face, if the method knows any. They help the exact finish.
         deadline: The `clock.now()` at which time is up.
@@ -71,7 +82,7 @@ class Run:
         self.upper = math.inf
         self.tuples: Tuples
         self.masses: Floats
-        self.at_vertex = False
+        self.at_vertex = self.started = False
         self.plans: Plans | None = None
         self.pool: Tuples = np.empty((0, len(prepared.weights)), np.int32)
         if plans is None:
@@ -82,8 +93,11 @@ class Run:
         self._bar: Any = None
         if options.init is not None:
             start = read_candidate(prepared, options.init, "init")
-            parts = [solved.plan for solved in transports_from(prepared, start)]
-            self.offer_coupling(*glue(prepared, start.masses, parts)[:2])
+            with until_stopped(self):
+                deadline = self.began + options.seconds / 2
+                solved = transports_from(prepared, start, float(options.tol), deadline, False)
+                tuples = plans is None or prepared.problem.support is not None
+                self.offer(joined(prepared, start, [part.plan for part in solved], tuples))
 
     def __enter__(self) -> Self:
         if self.options.progress:
@@ -102,23 +116,29 @@ class Run:
         if self._bar is not None:
             self._bar.close()
             self._bar = None
-        # Compiled code hands a pending Ctrl-C back as the cause of a SystemError.
-        while isinstance(error, SystemError):
-            error = error.__cause__
-        if isinstance(error, KeyboardInterrupt):
-            self.stop("it was interrupted")
+        if _is_interrupt(error):
+            self.stop(INTERRUPTED)
             return True
         return None
 
-    def offer_coupling(self, tuples: Tuples, masses: Floats, *, vertex: bool = False) -> float:
+    def offer(self, solution: Plans | tuple[Tuples, Floats]) -> float:
+        """Offer plans or a coupling, and return the cost."""
+        if isinstance(solution, Plans):
+            return self.offer_plans(solution)
+        return self.offer_coupling(*solution)
+
+    def offer_coupling(
+        self, tuples: Tuples, masses: Floats, *, vertex: bool = False, sparse: bool = False
+    ) -> float:
         """Repair a coupling's marginals, keep it if it is the best so far, and return its cost.
 
         A `vertex` is kept also if it is within the tolerance of the bound, or ties with the best.
+        So is one that is `sparse`.
         """
         tuples, masses = repair(self.prepared, tuples, masses)
         cost = float(self.prepared.costs(tuples) @ masses)
         as_good = cost <= max(self.lower + self.tolerance, self.upper + 1e-13 * abs(cost))
-        if cost < self.upper or (vertex and as_good):
+        if cost < self.upper or ((vertex or sparse) and as_good):
             self.tuples, self.masses, self.upper, self.at_vertex = tuples, masses, cost, vertex
             self.plans = None
         return cost
@@ -158,12 +178,20 @@ class Run:
         if self.options.exact:  # rounds in floats are far cheaper than exact ones
             tol = min(tol, 1e-9)
         for_user = tol * abs(cost + prepared.constant / (prepared.unit or 1))
-        return min(for_user, max(tol * abs(cost), _RESOLUTION))
+        shape = _SHAPE * abs(cost) + _SPREAD * self._spread if tol >= LOOSE else abs(cost)
+        return min(for_user, max(tol * shape, _RESOLUTION))
+
+    @cached_property
+    def _spread(self) -> float:
+        prepared = self.prepared
+        shares = prepared.masses * prepared.weights[prepared.owner]
+        return float(shares @ prepared.metric.cost(prepared.points))
 
     def tolerance_at(self, cost: float) -> float:
         """The absolute gap to aim for: what `tol` allows, or the least that floats can show."""
         noise = 2 * float(self.prepared.rounding(self.potentials) @ self.prepared.masses)
-        return max(0.9 * self.allowance(cost) - noise, noise)
+        share = 0.99 if self.options.tol >= LOOSE and not self.options.exact else 0.9
+        return max(share * self.allowance(cost) - noise, noise)
 
     @property
     def tolerance(self) -> float:
@@ -219,8 +247,10 @@ class Run:
             self._bar.update(0)
         if self.options.callback is not None:
             potentials = None if query is None else prepared.user_potentials(query)
-            found = prepared.user_tuples(self.tuples[:0] if cuts is None else cuts)
-            event = Event(len(self.history), *self.history[-1], potentials, found)
+            cuts = self.pool[:0] if cuts is None else cuts
+            reduced = None if query is None else prepared.reduced_costs(cuts, query) * prepared.unit
+            found = prepared.user_tuples(cuts)
+            event = Event(len(self.history), *self.history[-1], potentials, found, reduced)
             answer = self.options.callback(event)
             if answer is True or answer is np.True_:
                 self.stop("the callback asked for it")
@@ -230,10 +260,10 @@ class Run:
 
         With `exact`, a `search` takes the place of the default one in the proof.
         """
-        result = self._assemble(self.tuples, self.masses, None, "optimal")
+        result = self._assemble(self.plans or (self.tuples, self.masses), None, "optimal")
         if self.options.exact and self.stopped == _UNSETTLED:
             self.stopped = None  # what floats could not settle is the exact finish's job
-        if self.options.exact and not self.halted:
+        if self.options.exact and not self.halted and self.plans is None:
             from ._exact.finish import Hints, exact_finish
 
             hints = Hints(self.prepared, self.potentials, self.tuples, self.pool, search)
@@ -266,15 +296,24 @@ class Run:
 
         `points` holds each tuple's point in the user's units. By default they are the centres.
         """
-        result = self._assemble(tuples, masses, points, "approximate")
+        result = self._assemble((tuples, masses), points, "approximate")
         return result if self.stopped is None else self._at_limit(result)
 
     def _assemble(
-        self, tuples: Tuples, masses: Floats, points: Floats | None, status: Status
+        self, solution: Plans | tuple[Tuples, Floats], points: Floats | None, status: Status
     ) -> Result:
-        seconds = clock.now() - self.began
-        solution = (tuples, masses, points, self.potentials)
-        result = assemble(self.prepared, *solution, status, self.method, self.history, seconds)
+        rest = (
+            points,
+            self.potentials,
+            status,
+            self.method,
+            self.history,
+            clock.now() - self.began,
+        )
+        if isinstance(solution, Plans):
+            result = assemble_plans(self.prepared, solution, *rest)
+        else:
+            result = assemble(self.prepared, solution[0], solution[1], *rest)
         return replace(result, tol=float(self.options.tol))
 
     def _at_limit(self, result: Result) -> Result:
@@ -288,6 +327,26 @@ class Run:
             advice += "" if rational else ", as exact=True does not support this cost"
         warn(f"stopped at a gap of {result.gap:.2g} because {self.stopped}{advice}")
         return replace(result, status="limit")
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    # Compiled code hands a pending Ctrl-C back as the cause of a SystemError.
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)
+
+
+@contextmanager
+def until_stopped(run: Run) -> Iterator[None]:
+    """Turn Ctrl-C or a passed deadline into a stop of the run, and go on after the block."""
+    try:
+        yield
+    except OutOfTime:
+        run.stop_at_time_limit()
+    except (KeyboardInterrupt, SystemError) as error:
+        if not _is_interrupt(error):
+            raise
+        run.stop(INTERRUPTED)
 
 
 def start_run(prepared: Prepared, arguments: dict[str, Any], method: str) -> Run:

@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...options import Options
 from ...problem import Problem
 from ...result import Result
-from .._couplings.transport import read_candidate
+from .._couplings.candidate import read_candidate
 from .._formulations.model import MAX_VARIABLES, Model
 from .._formulations.program import Atoms, Program, Size
 from .support_run import SupportRun

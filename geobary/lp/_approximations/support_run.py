@@ -19,9 +19,10 @@ from ...options import Options
 from ...problem import Problem
 from ...result import Result
 from .._assemble import assemble_plans
+from .._couplings.candidate import transports_from
 from .._couplings.hilbert import monotone_coupling
 from .._couplings.repair import repair
-from .._couplings.transport import glue, transports_from
+from .._couplings.transport import glue
 from .._formulations.program import Atoms, Program
 from .._formulations.refinement import Vertex, vertices
 from .._run import Run, bound_by_pairs

@@ -15,8 +15,8 @@ from ...errors import InputError
 from ...options import Callback, Options
 from ...problem import Problem, check_problem, require_barycenter
 from ...result import Result
+from .._couplings.candidate import read_candidate
 from .._couplings.repair import repair
-from .._couplings.transport import read_candidate
 from .._formulations.model import ENTRIES_PER_VARIABLE, MAX_VARIABLES, check_limit
 from .local_barycenter import paper_cutoff
 from .mass_split import Placement, at_centres, break_up, spread_parts, without_splits

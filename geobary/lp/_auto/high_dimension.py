@@ -45,8 +45,6 @@ def solve_by_tuple_search(run: Run) -> None:
 
 
 def _start_by_transports(run: Run) -> None:
-    import ot  # noqa: F401 - so that the shares of time below are of what is left after it
-
     # If the time is used up already, a moment more still makes the answer far better.
     seconds = max(run.remaining, 0.3)
     _descend(run, 1, clock.now() + 0.5 * seconds)

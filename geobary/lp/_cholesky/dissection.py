@@ -5,6 +5,7 @@ lie, and an atom is eliminated at the lowest node that holds all of its tuples. 
 as in a heap: the root is 1, and node v has the children 2v and 2v + 1.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,14 @@ from ..._base.arrays import Floats, Tuples
 from ..._base.compiled import compiled
 
 #: A node with fewer pivots joins its parent: dense arithmetic is cheaper than its bookkeeping.
-_MIN_PIVOTS = 20
+_MIN_PIVOTS = 32
 
 # The columns of `Fronts.table`.
 PIVOTS, SIZE, ROWS, PANEL, WORK, PARENT = range(6)
+#: A factor of fewer operations than this is not worth a second thread.
+_PARALLEL_WORK = 1e8
+#: A subtree with more than this share of the work is split, so that threads get even loads.
+_LARGEST_TASK = 0.3
 
 
 class Fronts(NamedTuple):
@@ -29,6 +34,10 @@ class Fronts(NamedTuple):
     rows: Tuples
     #: The front in which each tuple is assembled.
     homes: Tuples
+
+
+#: Ranges of fronts. Those of one wave need only what earlier waves have made.
+Waves = list[list[tuple[int, int]]]
 
 
 @compiled
@@ -57,7 +66,7 @@ def leaves_of(places: Floats, depth: int) -> Tuples:
     return nodes
 
 
-def dissect(tuples: Tuples, leaves: Tuples, depth: int, atoms: int) -> Fronts:
+def dissect(tuples: Tuples, leaves: Tuples, depth: int, atoms: int) -> tuple[Fronts, Waves]:
     """Lay out the fronts for tuples that are sorted by leaf."""
     front_of, parents, pivot_fronts = _amalgamate(tuples, leaves, depth, atoms)
     order = np.argsort(pivot_fronts, kind="stable").astype(np.int32)
@@ -66,7 +75,47 @@ def dissect(tuples: Tuples, leaves: Tuples, depth: int, atoms: int) -> Fronts:
     table[:-1, PIVOTS] = np.bincount(pivot_fronts, minlength=len(parents))
     homes = front_of[leaves]
     rows = _front_rows(table, order, tuples, np.argsort(homes, kind="stable"), homes)
-    return Fronts(table, rows, homes)
+    waves = _waves(table)
+    for start, stop in (task for wave in waves for task in wave):
+        _reserve(table, start, stop)
+    return Fronts(table, rows, homes), waves
+
+
+def _waves(table: np.ndarray) -> Waves:
+    """Split the tree into tasks, by the problem alone so that sums don't depend on the machine."""
+    sizes, count = table[:-1, SIZE].astype(float), len(table) - 1
+    work = sizes**2 * (table[:-1, PIVOTS] + _MIN_PIVOTS)
+    if work.sum() < _PARALLEL_WORK:
+        return [[(0, count)]]
+    before = np.cumsum([0, *work])
+    waves: dict[int, list[tuple[int, int]]] = {}
+
+    def place(start: int, stop: int) -> int:
+        """Enter a subtree's tasks, and return the wave of its root."""
+        ends = np.flatnonzero(table[start:stop, PARENT] == stop - 1) + start + 1
+        wave = 0
+        if len(ends) and before[stop] - before[start] > _LARGEST_TASK * before[-1]:
+            wave = 1 + max(place(*child) for child in pairwise([start, *ends.tolist()]))
+            start = stop - 1
+        waves.setdefault(wave, []).append((start, stop))
+        return wave
+
+    place(0, count)
+    return [sorted(waves[n], key=lambda t: before[t[0]] - before[t[1]]) for n in sorted(waves)]
+
+
+@compiled
+def _reserve(table: np.ndarray, start: int, stop: int) -> None:
+    """Give a task its workspace. One front per level is open at a time, so a level shares one."""
+    levels, largest = np.zeros(stop, np.int64), np.zeros(stop - start + 1, np.int64)
+    for front in range(stop - 1, start - 1, -1):
+        level = levels[front] = 0 if front == stop - 1 else levels[table[front, PARENT]] + 1
+        largest[level + 1] = max(largest[level + 1], table[front, SIZE] ** 2)
+    for level in range(stop - start):
+        largest[level + 1] += largest[level]
+    for front in range(start, stop):
+        table[front, WORK] = table[-1, WORK] + largest[levels[front]]
+    table[-1, WORK] += largest[-1]
 
 
 @compiled
@@ -120,8 +169,8 @@ def _front_rows(
         levels[front] = levels[table[front, PARENT]] + 1
         ends[front] = ends[front + 1] - table[front + 1, PIVOTS]
         deepest = max(deepest, levels[front])
-    # One front per level is open at a time, so the levels can share marks and workspace.
-    marks, largest = np.zeros((deepest + 1, len(order)), np.bool_), np.zeros(deepest + 2, np.int64)
+    # One front per level is open at a time, so the levels can share marks.
+    marks = np.zeros((deepest + 1, len(order)), np.bool_)
     rows, used, next_tuple = np.empty(4 * len(order), np.int32), 0, 0
     for front in range(count):
         level = levels[front]
@@ -147,10 +196,4 @@ def _front_rows(
         size = table[front, SIZE] = used - table[front, ROWS]
         table[front + 1, ROWS] = used
         table[front + 1, PANEL] = table[front, PANEL] + size * table[front, PIVOTS]
-        largest[level + 1] = max(largest[level + 1], size * size)
-    for level in range(deepest + 1):
-        largest[level + 1] += largest[level]
-    for front in range(count):
-        table[front, WORK] = largest[levels[front]]
-    table[count, WORK] = largest[deepest + 1]
     return rows

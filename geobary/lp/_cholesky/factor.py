@@ -1,49 +1,70 @@
 """The normal matrix A D Aᵀ + W of a pool of tuples, factored by a multifrontal Cholesky method."""
 
+from functools import partial
+
 import numpy as np
 
 from ..._base.arrays import Floats, Tuples
 from ..._base.compiled import compiled, vectorised
+from ..._base.limits import check_deadline
+from ..._base.threads import parallel_map
 from ...errors import TooLargeError
 from .blas import add_gram, eliminate
-from .dissection import PANEL, PARENT, PIVOTS, ROWS, SIZE, WORK, Fronts
+from .dissection import PANEL, PARENT, PIVOTS, ROWS, SIZE, WORK, Fronts, Waves
 
 MAX_BYTES = 8 * 2**30
 #: From this many measures on, nearby tuples are multiplied as one dense block.
 _DENSE_FROM = 20
 _CHUNK = 64
+#: Operations between two looks at the clock: a fraction of a second.
+_BUDGET = 3_000_000_000
+
+_Pool = tuple[Tuples, np.ndarray, np.ndarray, Floats]
 
 
 class NormalMatrix:
     """Factors and solves for one pool. Memory grows with the factor's non-zeros."""
 
-    def __init__(self, tuples: Tuples, fronts: Fronts) -> None:
+    def __init__(self, tuples: Tuples, fronts: Fronts, waves: Waves) -> None:
         factor, work = fronts.table[-1, [PANEL, WORK]].tolist()
         if 8 * (factor + work) > MAX_BYTES:
             raise TooLargeError(
                 f"the master would need {8 * (factor + work) / 2**30:.0f} GB, over the limit of "
-                f"{MAX_BYTES // 2**30} GB; use fewer atoms"
+                f"{MAX_BYTES // 2**30} GB"
             )
-        self._tuples, self._fronts = tuples, fronts
+        self._tuples, self._fronts, self._waves = tuples, fronts, waves
         self._by_home = np.argsort(fronts.homes, kind="stable")
-        self._damping = 1e-13
+        self._firsts = fronts.homes[self._by_home].searchsorted(np.arange(len(fronts.table)))
+        self.damping = 1e-13
         self._factor, self._work = np.empty(factor), np.empty(work)
 
-    def factor(self, scales: Floats, diagonal: Floats, own: Floats) -> bool:
+    def factor(self, scales: Floats, diagonal: Floats, own: Floats, deadline: float) -> bool:
         """Factor A diag(scales) Aᵀ + diag(diagonal). Returns False if rounding prevents it."""
-        pool = (self._tuples, self._by_home, scales, self._tuples.shape[1] >= _DENSE_FROM)
+        pool = (self._tuples, self._by_home, self._firsts, scales)
         # A is rank deficient, and near the optimum so is its support: rounding needs some room.
-        while self._damping < 1e-6:
-            if _factor(
-                self._fronts, *pool, diagonal + self._damping * own, self._factor, self._work
-            ):
+        while self.damping < 1e-6:
+            task = partial(self._task, pool, diagonal + self.damping * own, deadline)
+            if all(all(parallel_map(task, wave)) for wave in self._waves):
                 return True
-            self._damping *= 100
+            self.damping *= 100
         return False
+
+    def _task(self, pool: _Pool, diagonal: Floats, deadline: float, task: tuple[int, int]) -> bool:
+        front, opened = task[0], np.zeros(len(self._fronts.table), np.bool_)
+        while 0 <= front < task[1]:
+            check_deadline(deadline)
+            state = (opened, self._factor, self._work)
+            front = _factor(self._fronts, *pool, diagonal, *state, front, *task)
+        return front >= 0
 
     def solve(self, vector: Floats) -> Floats:
         """Overwrite the vector with the solution, and return it."""
-        _solve(self._fronts.table, self._fronts.rows, self._factor, vector)
+        parts = (self._fronts.table, self._fronts.rows, self._factor, vector)
+        for wave in self._waves:
+            for owed in parallel_map(lambda task: _forward(*parts, *task), wave):
+                vector += owed
+        for wave in reversed(self._waves):
+            parallel_map(lambda task: _backward(*parts, *task), wave)
         return vector
 
 
@@ -52,44 +73,59 @@ def _factor(
     fronts: Fronts,
     tuples: Tuples,
     by_home: np.ndarray,
+    firsts: np.ndarray,
     scales: Floats,
-    dense: bool,
     diagonal: Floats,
+    opened: np.ndarray,
     factor: Floats,
     work: Floats,
-) -> bool:
-    table, all_rows, homes = fronts
-    opened, where = np.zeros(len(table), np.bool_), np.empty(len(diagonal), np.uint32)
-    places, stop = np.empty(len(diagonal), np.uint32), 0
-    for front in range(len(table) - 1):
+    resume: int,
+    start: int,
+    stop: int,
+) -> int:
+    """Go on with a task's fronts for a while. Return the next one, or −1 on a breakdown."""
+    table, where, budget = fronts.table, np.empty(len(diagonal), np.uint32), _BUDGET
+    for front in range(resume, stop):
+        if budget < 0:
+            return front
         size, pivots = table[front, SIZE], table[front, PIVOTS]
-        block, rows = _open(table, front, opened, work), all_rows[table[front, ROWS] :]
+        block, rows = _open(table, front, opened, work), fronts.rows[table[front, ROWS] :]
+        for child in range(start if front == start else 0):  # the roots of earlier tasks
+            if table[child, PARENT] == front:
+                _hand_up(fronts, child, block, work)
         for place in range(size):
             where[rows[place]] = place
-        start = stop
-        while stop < len(homes) and homes[by_home[stop]] == front:
-            stop += 1
-        if dense:
-            _add_chunks(block, size, where, tuples, by_home[start:stop], scales)
+        members = by_home[firsts[front] : firsts[front + 1]]
+        if tuples.shape[1] >= _DENSE_FROM:
+            _add_chunks(block, size, where, tuples, members, scales)
         else:
-            _add_tuples(block, size, where, tuples, by_home[start:stop], scales)
+            _add_tuples(block, size, where, tuples, members, scales)
         for place in range(pivots):
             block[place * (size + 1)] += diagonal[rows[place]]
         if pivots and not eliminate(np.intp(block.ctypes.data), size, pivots):
-            return False
+            return -1
         panel = factor[table[front, PANEL] :]
         for entry in range(size * pivots):
             panel[entry] = block[entry]
-        parent = table[front, PARENT]
-        if parent >= 0:
-            place = 0
-            for own in range(pivots, size):
-                while all_rows[table[parent, ROWS] + place] != rows[own]:
-                    place += 1
-                places[own - pivots] = place
-            target, rest = _open(table, parent, opened, work), block[pivots * (size + 1) :]
-            _extend(target, table[parent, SIZE], rest, size, places[: size - pivots])
-    return True
+        if front < stop - 1:
+            _hand_up(fronts, front, _open(table, table[front, PARENT], opened, work), work)
+        budget -= size * size * (pivots + 20)
+    return stop
+
+
+@compiled
+def _hand_up(fronts: Fronts, front: int, target: Floats, work: Floats) -> None:
+    """Add a front's Schur complement to its parent's block."""
+    table, parent = fronts.table, fronts.table[front, PARENT]
+    size, pivots, place = table[front, SIZE], table[front, PIVOTS], 0
+    rows, above = fronts.rows[table[front, ROWS] + pivots :], fronts.rows[table[parent, ROWS] :]
+    places = np.empty(size - pivots, np.uint32)
+    for own in range(len(places)):
+        while above[place] != rows[own]:
+            place += 1
+        places[own] = place
+    rest = work[table[front, WORK] + pivots * (size + 1) :]
+    _extend(target, table[parent, SIZE], rest, size, places)
 
 
 @compiled
@@ -160,25 +196,40 @@ def _add_chunks(
 
 
 @vectorised
-def _solve(table: np.ndarray, all_rows: Tuples, factor: Floats, vector: Floats) -> None:
-    local, count = np.empty(len(vector)), len(table) - 1
-    for step in range(2 * count):
-        front = step if step < count else 2 * count - 1 - step
+def _forward(
+    table: np.ndarray, all_rows: Tuples, factor: Floats, vector: Floats, start: int, stop: int
+) -> Floats:
+    """Substitute forward at a task's pivots. Return what is to be added to the later ones."""
+    local, owed = np.empty(len(vector)), np.zeros(len(vector))
+    for front in range(start, stop):
+        size, pivots = table[front, SIZE], table[front, PIVOTS]
+        rows, panel = all_rows[table[front, ROWS] :], factor[table[front, PANEL] :]
+        for place in range(size):
+            local[place] = owed[np.uint32(rows[place])]
+        for pivot in range(pivots):
+            column, below = panel[pivot * (size + 1) + 1 :], local[pivot + 1 : size]
+            value = (local[pivot] + vector[rows[pivot]]) / panel[pivot * (size + 1)]
+            vector[rows[pivot]], local[pivot] = value, 0.0
+            for row in range(len(below)):
+                below[row] -= column[row] * value
+        for place in range(size):
+            owed[np.uint32(rows[place])] = local[place]
+    return owed
+
+
+@vectorised
+def _backward(
+    table: np.ndarray, all_rows: Tuples, factor: Floats, vector: Floats, start: int, stop: int
+) -> None:
+    local = np.empty(len(vector))
+    for front in range(stop - 1, start - 1, -1):
         size, pivots = table[front, SIZE], table[front, PIVOTS]
         rows, panel = all_rows[table[front, ROWS] :], factor[table[front, PANEL] :]
         for place in range(size):
             local[place] = vector[np.uint32(rows[place])]
-        for turn in range(pivots):
-            pivot = turn if step < count else pivots - 1 - turn
+        for pivot in range(pivots - 1, -1, -1):
             column, below = panel[pivot * (size + 1) + 1 :], local[pivot + 1 : size]
-            if step < count:
-                local[pivot] = value = local[pivot] / panel[pivot * (size + 1)]
-                for row in range(len(below)):
-                    below[row] -= column[row] * value
-            else:
-                value = local[pivot]
-                for row in range(len(below)):
-                    value -= column[row] * below[row]
-                local[pivot] = value / panel[pivot * (size + 1)]
-        for place in range(size):
-            vector[np.uint32(rows[place])] = local[place]
+            value = local[pivot]
+            for row in range(len(below)):
+                value -= column[row] * below[row]
+            vector[rows[pivot]] = local[pivot] = value / panel[pivot * (size + 1)]

@@ -17,10 +17,13 @@ _PLACE_AXES = 3
 
 
 class Pool:
-    """Tuples sorted by where they lie. `order` says where each stood in the input."""
+    """Tuples sorted by where they lie. `order` says where each stood in the input.
 
-    def __init__(self, prepared: Prepared, tuples: Tuples) -> None:
-        self.atoms = len(prepared.masses)
+    Factoring raises `OutOfTime` after the deadline.
+    """
+
+    def __init__(self, prepared: Prepared, tuples: Tuples, deadline: float = math.inf) -> None:
+        self.atoms, self.deadline = len(prepared.masses), deadline
         self._depth = max(1, math.ceil(math.log2(len(tuples) / 48)))
         places = tuple_means(prepared.points, prepared.weights, tuples, _PLACE_AXES)
         leaves = leaves_of(places, self._depth)
@@ -31,43 +34,23 @@ class Pool:
     def normal(self) -> NormalMatrix:
         """The normal matrix of these tuples."""
         return NormalMatrix(
-            self.tuples, dissect(self.tuples, self._leaves, self._depth, self.atoms)
+            self.tuples, *dissect(self.tuples, self._leaves, self._depth, self.atoms)
         )
 
     def factor(self, scales: Floats, diagonal: Floats) -> bool:
         """Factor A diag(scales) Aᵀ + diag(diagonal). Returns False if rounding prevents it."""
-        return self.normal.factor(scales, diagonal, self.marginals(scales))
+        return self.normal.factor(scales, diagonal, self.marginals(scales), self.deadline)
 
     def marginals(self, masses: Floats) -> Floats:
         """Return A · masses."""
         return marginals(self.tuples, masses, self.atoms)
 
-    def project(self, masses: Floats, scales: Floats, wanted: Floats) -> Floats:
+    def project(self, masses: Floats, scales: Floats, wanted: Floats, turns: int = 4) -> Floats:
         """Return the nearest masses with the wanted marginals, after `factor(scales, ...)`."""
-        for _ in range(4):
+        for _ in range(turns):
             multipliers = self.normal.solve(wanted - self.marginals(masses))
             masses = masses + scales * sums(self.tuples, multipliers)
         return masses
-
-
-def fit_marginals(prepared: Prepared, tuples: Tuples, masses: Floats) -> tuple[Pool, Floats] | None:
-    """Change nearly right masses as little as possible to make them a coupling, if one is near."""
-    pool, wanted = Pool(prepared, tuples), prepared.masses
-    masses, slack = masses[pool.order], np.minimum(1e-14, 1e-6 * wanted)
-    if not (pool.marginals(masses) > 0)[wanted > 1e-14].all():
-        return None
-    for _ in range(12):
-        if not pool.factor(masses, 1e-13 * wanted + 1e-300):
-            return None
-        fitted = pool.project(masses, masses, wanted)
-        if (np.abs(pool.marginals(fitted) - wanted) > np.maximum(slack, 1e-16)).any():
-            return None
-        if fitted.min() > -1e-16:
-            real = fitted > 1e-3 * minima(pool.tuples, slack)
-            kept = Pool(prepared, pool.tuples[real])
-            return kept, fitted[real][kept.order]
-        masses = np.maximum(fitted, 0.01 * masses)  # a mass that is in the way gives way less
-    return None
 
 
 @compiled

@@ -27,7 +27,7 @@ def repair(prepared: Prepared, tuples: Tuples, masses: Floats) -> tuple[Tuples, 
     if (np.abs(found - wanted) <= slack).all():
         return _match_light_atoms(prepared, tuples, masses, found)
     if 10 * _ABSOLUTE < np.abs(found - wanted).max() < 1e-8 and len(masses) <= len(wanted):
-        from .._cholesky.pool import fit_marginals
+        from .._cholesky.fitting import fit_marginals
 
         # A simplex solver's rounding. Filling it in would add tuples to a vertex.
         fitted = fit_marginals(prepared, tuples, masses)

@@ -1,22 +1,26 @@
 """Transport between two measures, and the couplings that are made of it."""
 
-import warnings
+import functools
+import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._backends.cvxpy import TYPICAL_COST, incidence, solve_linear
 from ..._base.arrays import Floats, Ints, Tuples
+from ..._base.limits import THIN_OUT
 from ..._prepared.floats import Prepared
 from ..._prepared.north_west import share_out
-from ...errors import InputError, SolverError, TooLargeError
-from ...measure import Measure, as_measure
+from ...errors import TooLargeError
 from ...metrics import Metric
-from ...result import Result
+from .._transport.entries import WHOLE, Entries, whole_masses
 
-#: The network simplex holds about 40 bytes for each pair of atoms.
+#: A transport on all pairs holds 12 bytes for each, and twice that if it must be solved again.
 MAX_PAIRS = 100_000_000
+#: With more pairs than this, going from coarse to fine is quicker.
+_DENSE_PAIRS = 500_000
+_BLOCK = 1_000_000
 #: A transport with a larger relative gap is solved again, if its costs can be capped.
 _ACCURACY = 1e-10
 #: The cap is this many times the highest cost in use.
@@ -45,17 +49,19 @@ class Transport(NamedTuple):
         return float(paid)
 
 
-def transport(source_masses: Floats, target_masses: Floats, costs: Floats) -> Transport:
-    """Solve a transportation problem by the network simplex method."""
-    solved = _network_simplex(source_masses, target_masses, costs)
+def transport(
+    source_masses: Floats, target_masses: Floats, costs: Floats, deadline: float = math.inf
+) -> Transport:
+    """Solve a transportation problem by the network simplex method, or raise `OutOfTime`."""
+    solved = _network_simplex(source_masses, target_masses, costs, deadline)
     gap = solved.cost - solved.bound(source_masses, target_masses)
     if abs(gap) <= _ACCURACY * abs(solved.cost):
         return solved
-    return _refined(source_masses, target_masses, costs, solved)
+    return _refined(source_masses, target_masses, costs, solved, deadline)
 
 
 def _refined(
-    source_masses: Floats, target_masses: Floats, costs: Floats, solved: Transport
+    source_masses: Floats, target_masses: Floats, costs: Floats, solved: Transport, deadline: float
 ) -> Transport:
     """Solve again without the costs, such as a far atom's, that blur the rest for the solver.
 
@@ -71,7 +77,7 @@ def _refined(
         cap = top
         while True:
             plan, _, sources, targets = _network_simplex(
-                source_masses, target_masses, np.minimum(excess, cap)
+                source_masses, target_masses, np.minimum(excess, cap), deadline
             )
             if excess[plan[:2]].max() <= cap:
                 break
@@ -83,31 +89,62 @@ def _refined(
     return solved
 
 
-def _network_simplex(source_masses: Floats, target_masses: Floats, costs: Floats) -> Transport:
-    import ot
+def _network_simplex(
+    source_masses: Floats, target_masses: Floats, costs: Floats, deadline: float
+) -> Transport:
+    from .._transport.network_simplex import ArcLists, greedy_plan, network_simplex
 
-    # The solver's tolerances are absolute, and it wants non-negative costs.
-    low, high = float(costs.min()), float(costs.max())
-    scale = (high - low) or 1.0
-    work = costs - low
-    work /= scale
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # its status is checked below
-        dense, log = ot.emd(
-            np.array(source_masses), np.array(target_masses), work, numItermax=2**31 - 1, log=True
-        )
-    if log["result_code"] != 1:
-        raise SolverError(f"the network simplex failed: {log['warning']}")
-    sources, targets = np.nonzero(dense)
-    # Rounding in the masses leaves dust, which would cost a lot on its way to a far atom.
+    (count, width), costs = costs.shape, np.ascontiguousarray(costs, np.float64)
+    start = Entries(*greedy_plan(costs, whole_masses(source_masses), whole_masses(target_masses)))
+    targets = np.tile(np.arange(width, dtype=np.int32), count)
+    arcs = ArcLists(width * np.arange(count + 1), targets, costs.ravel())
+    entries, prices = network_simplex(
+        arcs, start, costs[start[:2]], np.zeros(count + width), deadline
+    )
+    plan, sources = _in_floats(entries, source_masses, target_masses), prices[:count]
+    step = 1 + _BLOCK // width
+    blocks = (slice(at, at + step) for at in range(0, count, step))
+    least = functools.reduce(
+        np.minimum, ((costs[b] - sources[b, None]).min(axis=0) for b in blocks)
+    )
+    return Transport(plan, float(plan.masses @ costs[plan[:2]]), sources, least)
+
+
+def _in_floats(entries: Entries, source_masses: Floats, target_masses: Floats) -> Plan:
+    """Rounding in the masses leaves dust, which would cost a lot on its way to a far atom."""
+    sources, targets, masses = (
+        entries.sources,
+        entries.targets,
+        entries.units * (source_masses.sum() / WHOLE),
+    )
     lighter = np.minimum(source_masses[sources], target_masses[targets])
-    real = dense[sources, targets] > np.minimum(1e-15, 1e-3 * lighter)
-    sources, targets = sources[real], targets[real]
-    plan = Plan(sources, targets, dense[sources, targets])
-    source_potentials = log["u"] * scale + low
-    target_potentials = np.subtract(costs, source_potentials[:, None], out=work).min(axis=0)
-    cost = float(plan.masses @ costs[sources, targets])
-    return Transport(plan, cost, source_potentials, target_potentials)
+    real = (masses > np.minimum(1e-15, 1e-3 * lighter)) & (lighter > 0)
+    return Plan(sources[real], targets[real], np.minimum(masses, lighter)[real])
+
+
+def transport_between(
+    metric: Metric,
+    sources: tuple[Floats, Floats],
+    targets: tuple[Floats, Floats],
+    accuracy: float = 0.0,
+    deadline: float = math.inf,
+    bounded: bool = True,
+) -> Transport:
+    """Solve the transport between points with positive masses, on all pairs if they are few.
+
+    A large one ends at the relative `accuracy` or at the deadline, with the best that it has.
+    """
+    if not is_sparse(len(sources[1]), len(targets[1]), sources[0].shape[1]):
+        return transport(sources[1], targets[1], cost_matrix(metric, sources[0], targets[0]))
+    from .._transport.multiscale import LargeTransport
+
+    found = LargeTransport(metric, sources, targets).solve(accuracy, deadline, bounded)
+    return Transport(_in_floats(found.plan, sources[1], targets[1]), *found[1:])
+
+
+def is_sparse(sources: int, targets: int, dimension: int) -> bool:
+    """Whether a transport is quicker on near pairs alone."""
+    return dimension <= 3 and sources * targets > _DENSE_PAIRS
 
 
 def cost_matrix(metric: Metric, sources: Floats, targets: Floats) -> Floats:
@@ -115,16 +152,16 @@ def cost_matrix(metric: Metric, sources: Floats, targets: Floats) -> Floats:
     if len(sources) * len(targets) > MAX_PAIRS:
         raise TooLargeError(
             f"transport between {len(sources):,} and {len(targets):,} atoms has over "
-            f"{MAX_PAIRS:,} pairs, which is the limit; use fewer atoms"
+            f"{MAX_PAIRS:,} pairs, which is the limit above dimension 3; {THIN_OUT}"
         )
     return metric.pairwise(sources, targets)
 
 
-def pair_transport(prepared: Prepared, i: int, j: int) -> Transport:
-    """Solve the transport from measure i to measure j under the ground cost."""
+def pair_transport(prepared: Prepared, i: int, j: int, deadline: float = math.inf) -> Transport:
+    """Solve the transport from measure i to measure j on all pairs, or raise `OutOfTime`."""
     first, second = prepared.slices[i], prepared.slices[j]
     costs = cost_matrix(prepared.metric, prepared.points[first], prepared.points[second])
-    return transport(prepared.masses[first], prepared.masses[second], costs)
+    return transport(prepared.masses[first], prepared.masses[second], costs, deadline)
 
 
 def glue(prepared: Prepared, masses: Floats, plans: Sequence[Plan]) -> tuple[Tuples, Floats, Ints]:
@@ -144,27 +181,6 @@ def glue(prepared: Prepared, masses: Floats, plans: Sequence[Plan]) -> tuple[Tup
     for i, (pieces, atoms) in reversed(list(enumerate(steps))):
         tuples[:, i], ancestors = atoms[ancestors], pieces[ancestors]
     return tuples, masses, points
-
-
-def read_candidate(prepared: Prepared, candidate: Any, label: str) -> Measure:
-    """Return a Measure, a Result or an array of points as a measure of the problem's dimension."""
-    measure = candidate.measure if isinstance(candidate, Result) else as_measure(candidate, label)
-    if measure.dimension != prepared.problem.dimension:
-        raise InputError(
-            f"{label} has dimension {measure.dimension}, "
-            f"but the measures have dimension {prepared.problem.dimension}"
-        )
-    return measure
-
-
-def transports_from(prepared: Prepared, candidate: Measure) -> list[Transport]:
-    """Solve the transport from a candidate to each prepared measure, in the user's units."""
-    transports = []
-    for i, rows in zip(prepared.active, prepared.slices, strict=True):
-        atoms = prepared.problem.measures[i].points[prepared.atoms[rows]]
-        costs = cost_matrix(prepared.metric, candidate.points, atoms)
-        transports.append(transport(candidate.masses, prepared.masses[rows], costs))
-    return transports
 
 
 def solve_transport(

@@ -14,6 +14,7 @@ from ...oracle._enumeration.search import EnumerationPricer, check_tuple_count
 from ...oracle._interface import Pricer
 from ...problem import Problem
 from ...result import Result
+from .._run import start_run
 from .._simplex.loop import add_cuts
 from .._simplex.master import new_master
 from .greedy_vertex import greedy_coupling
@@ -23,7 +24,6 @@ from .oracle_choice import (
     first_query,
     method_name,
     prepare_for,
-    start_loop,
 )
 
 STRATEGIES = ("1-col", "n-col", "all-col")
@@ -99,7 +99,7 @@ def column_generation(
     pricer = _pricer(prepared, oracle, strategy, max_tuples)
     counts = {"1-col": 1, "n-col": len(prepared.weights), "all-col": math.prod(prepared.sizes)}
     count = counts[strategy]
-    with start_loop(prepared, locals(), method_name(strategy, oracle, pricer)) as run:
+    with start_run(prepared, locals(), method_name(strategy, oracle, pricer)) as run:
         first_query(run, pricer, potentials, count)
         master = new_master(run)
         master.add(run.pool[:count])

@@ -7,6 +7,7 @@ from ..._prepared.own_cost import OfTuple
 from ...options import Callback
 from ...problem import Problem
 from ...result import Result
+from .._run import start_run
 from .masters import MASTERS, choose_master
 from .oracle_choice import (
     checked_result,
@@ -14,7 +15,6 @@ from .oracle_choice import (
     first_query,
     method_name,
     prepare_for,
-    start_loop,
 )
 
 
@@ -74,7 +74,7 @@ def cutting_plane(
     method = method_name("cutting-plane", oracle, pricer)
     if master is not None:
         method += f", on the {chosen} master"
-    with start_loop(prepared, locals(), method) as run:
+    with start_run(prepared, locals(), method) as run:
         first_query(run, pricer, potentials, 1 if chosen == "cvxpy" else len(prepared.masses))
         MASTERS[chosen](run, pricer)
     return checked_result(run, pricer)

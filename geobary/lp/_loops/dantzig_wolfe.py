@@ -22,11 +22,10 @@ from ...oracle._enumeration.search import check_tuple_count
 from ...problem import Problem
 from ...result import Result
 from .._couplings.transport import solve_transport
-from .._run import Run
+from .._run import Run, start_run
 from .._simplex.loop import smoothed_queries, solve_or_stop
 from .._simplex.master import to_vertex
 from .greedy_vertex import greedy_coupling
-from .oracle_choice import start_loop
 
 VARIANTS = ("DW-L", "DW-A")
 
@@ -230,7 +229,7 @@ def dantzig_wolfe(
     limit = MAX_PAIR_COORDINATES // (prepared.dimension + len(sizes))
     claim = variant + " would price {} pairs of atoms"
     check_size(int(sizes[pair].prod()), max(limit, 1), "the limit", claim, 'use method="auto"')
-    with start_loop(prepared, locals(), variant.lower()) as run:
+    with start_run(prepared, locals(), variant.lower()) as run:
         if not run.finished:  # which it is if there is no second measure
             decompose(run, pair)
     return run.result()

@@ -25,7 +25,7 @@ from ...options import Callback
 from ...oracle._interface import Pricer, Request
 from ...problem import Problem
 from ...result import Result
-from .._run import Run, keep_pool
+from .._run import Run, keep_pool, start_run
 from .._simplex.loop import solve_or_stop
 from .._simplex.master import new_master, solved_if_possible
 from .oracle_choice import (
@@ -34,7 +34,6 @@ from .oracle_choice import (
     first_query,
     method_name,
     prepare_for,
-    start_loop,
 )
 
 #: The range of a cost of one's own is unknown. If a box was too small, the next is this much wider.
@@ -180,7 +179,7 @@ def ellipsoid(
         free, max_variables, "max_variables", "the ellipsoid would have {} variables", remedy
     )
     pricer = choose_pricer(prepared, oracle)
-    run = start_loop(prepared, locals(), method_name("ellipsoid", oracle, pricer))
+    run = start_run(prepared, locals(), method_name("ellipsoid", oracle, pricer))
     search = _EllipsoidSearch(run, pricer)
     with run:
         first_query(run, pricer, potentials)

@@ -3,7 +3,6 @@
 import inspect
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +11,6 @@ import numpy as np
 from ..._prepared.floats import Prepared
 from ..._prepared.own_cost import OfTuple, prepare
 from ...errors import InputError
-from ...options import Event, Options
 from ...oracle._default import default_pricer, prefers_tuple_search
 from ...oracle._enumeration.search import (
     EnumerationOracle,
@@ -23,7 +21,7 @@ from ...oracle._enumeration.search import (
 from ...oracle._interface import Oracle, Pricer, Request, pricer_of, read_potentials
 from ...problem import Problem
 from ...result import Result
-from .._run import Run, start_run
+from .._run import Run
 from .own_oracle import Ask, OwnPricer
 
 
@@ -112,21 +110,6 @@ def _name_of(oracle: Any) -> str:
     if inspect.ismethod(oracle):
         return f"{type(oracle.__self__).__name__}.{oracle.__name__}"
     return oracle.__name__ if inspect.isfunction(oracle) else type(oracle).__name__
-
-
-def start_loop(prepared: Prepared, arguments: dict[str, Any], method: str) -> Run:
-    """Like `start_run`, and each event gets the reduced costs of its cuts."""
-    callback = Options.among(arguments).callback
-
-    def with_reduced_costs(event: Event) -> Any:
-        assert callback is not None
-        if event.potentials is None:
-            return callback(event)
-        rows = np.column_stack([prepared.rows[i][event.cuts[:, i]] for i in prepared.active])
-        values = prepared.reduced_costs(rows, prepared.prepared_potentials(event.potentials))
-        return callback(replace(event, reduced_costs=values * prepared.unit))
-
-    return start_run(prepared, arguments | {"callback": callback and with_reduced_costs}, method)
 
 
 def first_query(run: Run, pricer: Pricer, potentials: Sequence[Any] | None, count: int = 1) -> None:

@@ -9,14 +9,17 @@ import numpy as np
 
 from ..._base.arrays import Floats, Tuples
 from ..._prepared.floats import Prepared
-from .._cholesky.pool import Pool, fit_marginals, minima
+from .._cholesky.fitting import Spares, fit_marginals
+from .._cholesky.pool import Pool, minima
 from .._run import Run
 from .interior_point import Iterate
 
 #: With more spare tuples than this, a perturbed solve is quicker than pushing them out.
 _MOST_SPARE = 100
+#: The perturbed solves that are tried, each on what the last one left.
+_PERTURBATIONS = 3
 #: The activities down to which tuples are tried, in turn.
-_THRESHOLDS = (1, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 0)
+_THRESHOLDS = (1, 1e-2, 1e-4, 0)
 #: The most null directions that are followed with one factor.
 _BATCH = 64
 
@@ -27,9 +30,13 @@ def cross_over(run: Run, point: Iterate) -> bool:
     count = np.count_nonzero(activity > 1) + 4 * point.pool.atoms
     run.pool = point.pool.tuples[np.argsort(-activity, kind="stable")[:count]]
     fitted = _feasible_support(run, point, activity)
-    if fitted is not None and len(fitted[1]) > point.pool.atoms + _MOST_SPARE:
-        point = _perturbed(run, *fitted, point)
-        fitted = _feasible_support(run, point, _activity(point, 1.0))
+    for seed in range(_PERTURBATIONS):
+        if fitted is None or len(fitted[1]) <= point.pool.atoms + _MOST_SPARE:
+            break
+        solved = _perturbed(run, *fitted, point, seed)
+        fitted = _feasible_support(run, solved, _activity(solved, 1.0)) or fitted
+    if fitted is not None and len(fitted[1]) > point.pool.atoms + 10 * _MOST_SPARE:
+        return False
     vertex = None if fitted is None else _push(run, *fitted)
     if vertex is not None:
         run.offer_coupling(*vertex, vertex=True)
@@ -43,29 +50,37 @@ def _activity(point: Iterate, scale: float) -> Floats:
 
 def _feasible_support(run: Run, point: Iterate, activity: Floats) -> tuple[Pool, Floats] | None:
     """Return a coupling on few tuples. A vertex can have tiny masses, so it may need more."""
-    tried = 0
+    tried, tuples = 0, point.pool.tuples
     for least in _THRESHOLDS:
         chosen = activity > least
         if run.halted or chosen.sum() == tried:
             continue
         tried = int(chosen.sum())
-        fitted = fit_marginals(run.prepared, point.pool.tuples[chosen], point.masses[chosen])
+        spares = (
+            Spares(tuples, point.slacks + np.median(point.slacks[~chosen]))
+            if not chosen.all()
+            else None
+        )
+        fitted = fit_marginals(
+            run.prepared, tuples[chosen], point.masses[chosen], spares, run.deadline
+        )
         if fitted is not None:
             return fitted
     return None
 
 
-def _perturbed(run: Run, pool: Pool, masses: Floats, near: Iterate) -> Iterate:
+def _perturbed(run: Run, pool: Pool, masses: Floats, near: Iterate, seed: int) -> Iterate:
     """Minimise the reduced costs plus noise, which has a unique optimum, from a coupling."""
     prepared = run.prepared
     prices = np.maximum(prepared.reduced_costs(pool.tuples, near.potentials), 0)
     prices /= 0.3 * near.complementarity
     # Tuples far off the face are there only for feasibility: their order matters, not their price.
     costs = np.minimum(prices, 10 * np.log1p(prices)) + 1
-    costs += np.random.default_rng(0).random(len(costs))
-    # With these shares the start is central, and a tuple that must keep a tiny mass can do so.
-    point = Iterate(pool, costs, masses * costs * pool.atoms, masses, costs, np.zeros(pool.atoms))
-    point.descend(prepared.masses, 1e-15 * prepared.masses, 1e-7, run.deadline)
+    costs += np.random.default_rng(seed).random(len(costs))
+    shares = minima(pool.tuples, prepared.masses) * pool.atoms
+    pool.normal.damping = 1e-15  # damping leaves a shortfall, which the fit must then make up
+    point = Iterate(pool, costs, shares, masses, costs, np.zeros(pool.atoms))
+    point.descend(prepared.masses, 1e-15 * prepared.masses, 1e-9, run.deadline)
     return point
 
 
@@ -76,14 +91,18 @@ def _push(run: Run, pool: Pool, masses: Floats) -> tuple[Tuples, Floats] | None:
     """
     prepared, batch, sparse = run.prepared, 2, None
     while not run.halted:
+        spare = len(masses) - (pool.atoms - len(prepared.weights) + 1)
+        batch = min(_BATCH, max(batch, spare + 2))
         if len(masses) <= pool.atoms - len(prepared.weights) + 1:
             sparse = pool.tuples, masses
         directions = _null_directions(prepared, pool, batch)
         if not len(directions):
             break
-        batch = min(_BATCH, 4 * batch) if len(directions) == batch else 2
+        batch = 2 * batch + 4 if len(directions) == batch else 2
         masses = _follow(directions, masses, prepared.reduced_costs(pool.tuples, run.potentials))
-        fitted = fit_marginals(prepared, pool.tuples[masses > 0], masses[masses > 0])
+        fitted = fit_marginals(
+            prepared, pool.tuples[masses > 0], masses[masses > 0], None, run.deadline
+        )
         if fitted is None or len(fitted[1]) == len(masses):
             break
         pool, masses = fitted
@@ -97,7 +116,7 @@ def _null_directions(prepared: Prepared, pool: Pool, count: int) -> Floats:
     if not pool.factor(scales, 1e-13 * prepared.masses):
         return np.empty((0, len(scales)))
     probes = roots * np.random.default_rng(0).normal(size=(count, len(scales)))
-    projected = np.array([pool.project(probe, scales, zero) for probe in probes]) / roots
+    projected = np.array([pool.project(probe, scales, zero, 2) for probe in probes]) / roots
     _, sizes, directions = np.linalg.svd(projected, full_matrices=False)
     return directions[sizes > 1e-2] * roots
 

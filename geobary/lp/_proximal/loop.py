@@ -5,15 +5,19 @@ keeps the number of rounds low. Convergence is not proven, so the loop gives up 
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
+from ..._base import clock
 from ..._base.arrays import Floats, Tuples
+from ..._base.limits import THIN_OUT, OutOfTime, check_deadline
 from ...errors import TooLargeError
 from ...oracle._interface import Pricer, Pricing, Request
 from .._cholesky.pool import Pool, minima, spread, sums, unseen
+from .._coarse.stage import Stage, suits
 from .._couplings.hilbert import sorted_rows
-from .._run import Run
+from .._run import LOOSE, Run, until_stopped
 from .._simplex.loop import finish_by_simplex
 from .crossover import cross_over
 from .gaussian_start import gaussian_start
@@ -33,24 +37,33 @@ _CUTOFF = 7.0
 _LIFT = 1.4
 #: How much of a tuple's past mass still counts, one round later, toward keeping it.
 _MEMORY = 0.3
+#: A stopped run may take this many seconds more to make its coupling sparse.
+_GRACE = 1.0
 #: The limits on the atoms, and on the indices in the pool, which set its time and memory.
 _MAX_ATOMS = 100_000
 _MAX_INDICES = 250_000_000
 
 
+def most_atoms(measures: int) -> int:
+    """Return how many atoms the loop takes."""
+    return min(_MAX_ATOMS, _MAX_INDICES // (10 * measures))
+
+
 def _check_size(atoms: int, measures: int) -> None:
-    most = min(_MAX_ATOMS, _MAX_INDICES // (10 * measures))
-    if atoms > most:
+    if atoms > most_atoms(measures):
         raise TooLargeError(
-            f"the problem has {atoms:,} distinct atoms, over the limit of {most:,} for "
-            f"{measures:,} measures; thin the measures out, or merge nearby atoms"
+            f"the problem has {atoms:,} distinct atoms, over the limit of {most_atoms(measures):,} "
+            f'for {measures:,} measures; use method="auto" up to dimension 3, or {THIN_OUT}'
         )
 
 
 class ProximalLoop:
     """The state of the loop between rounds."""
 
-    def __init__(self, run: Run, pricer: Pricer) -> None:
+    def __init__(
+        self, run: Run, pricer: Pricer, start: tuple[Tuples, Floats] | None = None
+    ) -> None:
+        """`start` is a coupling near the optimum. The run's potentials must then be near it too."""
         self.run, self.pricer = run, pricer
         self.prepared = prepared = run.prepared
         self._atoms = len(prepared.masses)
@@ -64,27 +77,66 @@ class ProximalLoop:
         self._mobility = scales / np.maximum(prepared.masses, 1e-100)
         self._salts = np.random.default_rng(0).integers(1, 2**63, self._atoms)
 
+        self._warm = start is not None
+        self.iterate, self._steering = (
+            self._cold_start() if start is None else self._warm_start(*start)
+        )
+        self._usage: Floats = np.zeros(len(self.iterate.costs))
+
+    def _cold_start(self) -> tuple[Iterate, Steering]:
+        run, pricer, prepared = self.run, self.pricer, self.prepared
         potentials, tuples = gaussian_start(prepared)
         if run.lower > potentials @ prepared.masses:
             potentials = run.potentials
         found = self._price(potentials, math.inf, 0.1 * run.upper, prove=False).tuples
         tuples = np.concatenate([found, tuples])
         tuples = np.concatenate([tuples, pricer.neighbours(potentials, tuples)])
-        if run.options.init is not None:
+        if run.options.init is not None or run.started:
             tuples = np.concatenate([tuples, run.tuples])
-        pool = Pool(prepared, tuples[unseen(tuples[:0], tuples, self._salts)])
+        pool = Pool(prepared, tuples[unseen(tuples[:0], tuples, self._salts)], run.deadline)
         costs, shares = pricer.costs(pool.tuples), minima(pool.tuples, self._shares)
         slacks = np.maximum(costs - sums(pool.tuples, potentials), 0)
         # A few very dear tuples, through a far atom, must not set the scale or take much mass.
         unit = min(float(slacks @ shares / shares.sum()) or math.inf, run.upper)
         masses = shares / shares.sum() * np.minimum(1, 10 * unit / (slacks + unit))
-        self.iterate = Iterate(pool, costs, shares, masses, slacks + unit, potentials)
-        self._steering = Steering(unit)
-        self._usage: Floats = np.zeros(len(costs))
+        return Iterate(pool, costs, shares, masses, slacks + unit, potentials), Steering.cold(unit)
+
+    def _warm_start(self, own: Tuples, amounts: Floats) -> tuple[Iterate, Steering]:
+        """Start inside the run's bracket, whose width is the scale of everything."""
+        run, pricer = self.run, self.pricer
+        gap = max(run.upper - run.lower, 1e-6 * run.upper)
+        found = self._price(run.potentials, gap, 0.1 * gap, prove=False).tuples
+        check_deadline(run.deadline)
+        seeds = np.concatenate([own, found])
+        near = pricer.neighbours(run.potentials, seeds)
+        tuples = np.concatenate([seeds, near[pricer.reduced_costs(near, run.potentials) < 2 * gap]])
+        fresh = unseen(tuples[:0], tuples, self._salts)
+        pool = Pool(self.prepared, tuples[fresh], run.deadline)
+        costs, shares = pricer.costs(pool.tuples), minima(pool.tuples, self._shares)
+        potentials = run.potentials - gap / 4 * self._weights
+        slacks = np.maximum(costs - sums(pool.tuples, potentials), gap / 4)
+        # Half of the mass follows the coupling, and half is spread as on the central path.
+        central = shares * np.minimum(1, 2 * gap / slacks)
+        given = np.pad(amounts, (0, len(tuples) - len(own)))[fresh][pool.order]
+        masses = (central / central.sum() + given) / 2
+        steering = Steering.warm(gap, len(self.prepared.weights))
+        return Iterate(pool, costs, shares, masses, slacks, potentials), steering
 
     def solve(self) -> None:
         """Run rounds until the run is solved or stopped, or the loop stalls."""
+        run = self.run
+        with until_stopped(run):
+            if self._rounds():
+                return
+        if run.halted or run.converged:
+            self._sparsify(clock.now() + _GRACE if run.halted else run.deadline)
+        order = np.argsort(self.iterate.slacks / self.iterate.masses, kind="stable")
+        run.pool = self.iterate.pool.tuples[order[: 5 * self._atoms]]
+
+    def _rounds(self) -> bool:
+        """Return whether the rounds have ended with an answer that needs nothing more."""
         run, mark, idle, crossovers = self.run, math.inf, 0, 0
+        loose = self._warm and run.options.tol >= LOOSE and not run.options.exact
         while not run.halted and idle < _PATIENCE and crossovers < 3:
             try:
                 gap = self._round()
@@ -97,11 +149,22 @@ class ProximalLoop:
                 break
             mark, idle = (gap, 0) if gap < 0.9 * mark else (mark, idle + 1)
             if gap == 0 or run.converged:
+                if loose:
+                    self._sparsify(run.deadline)
+                    if run.converged:
+                        return True
                 crossovers += 1
                 if cross_over(run, self.iterate):
-                    return
-        order = np.argsort(self.iterate.slacks / self.iterate.masses, kind="stable")
-        run.pool = self.iterate.pool.tuples[order[: 5 * self._atoms]]
+                    return True
+        return False
+
+    def _sparsify(self, deadline: float) -> None:
+        """Offer a coupling with about as many tuples as a vertex has, near the iterate."""
+        run, point = self.run, self.iterate
+        if suits(self.prepared) and run.history and not run.solved:
+            with suppress(OutOfTime, TooLargeError):
+                found = Stage(run).sparse_near(point.pool.tuples, point.masses, deadline)
+                run.offer_coupling(*found, sparse=True)
 
     def _round(self) -> float | None:
         """Solve the master, price, and renew the pool.
@@ -205,7 +268,7 @@ class ProximalLoop:
         slacks = np.maximum(reduced + sums(tuples, lifts), 0.34 * slack)
         masses = shares * np.minimum(2 * level / slacks, 0.55 / atoms)
 
-        pool = Pool(self.prepared, np.concatenate([old, tuples]))
+        pool = Pool(self.prepared, np.concatenate([old, tuples]), self.run.deadline)
 
         def merged(before: Floats, added: Floats) -> Floats:
             return np.concatenate([before, added])[pool.order]

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 #: The pool starts at the first of these many tuples per atom, and may swell to the second.
 _ROOM, _MOST_ROOM = 6, 80
+#: The first trust. A warm one falls with the square of the measures, as their tuples' do.
+_COLD_TRUST, _WARM_TRUST = 3.3, 7e5
 
 
 class Outcome(NamedTuple):
@@ -39,9 +41,19 @@ class Steering:
         room: How many tuples per atom the pool keeps.
     """
 
-    def __init__(self, unit: float) -> None:
-        self.unit, self.trust, self.goal, self.room = unit, 3.3, 0.26 * unit, float(_ROOM)
-        self._best_value, self._gap = -math.inf, math.inf
+    def __init__(self, unit: float, trust: float, gap: float) -> None:
+        self.unit, self.trust, self.goal, self.room = unit, trust, 0.26 * unit, float(_ROOM)
+        self._best_value, self._gap = -math.inf, gap
+
+    @classmethod
+    def cold(cls, unit: float) -> "Steering":
+        """Start far from the optimum, with a pool that fences little in."""
+        return cls(unit, _COLD_TRUST, math.inf)
+
+    @classmethod
+    def warm(cls, gap: float, measures: int) -> "Steering":
+        """Start within a gap of the optimum."""
+        return cls(gap, max(_WARM_TRUST / measures**2, _COLD_TRUST), gap)
 
     def update(self, outcome: Outcome, aim: float) -> float:
         """Set the next round, and return the share of this round's step that is to be kept."""

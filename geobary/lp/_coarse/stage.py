@@ -1,0 +1,186 @@
+"""The levels of the stage, and the coupling and the bound that each offers to the run.
+
+Smoothing is only a means: every cost is that of a feasible coupling, and every bound that of
+feasible potentials. `python -m benchmarks.tuning` measures the constants.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..._base.arrays import Floats, Ints, Tuples
+from ..._base.limits import check_deadline
+from ..._base.threads import parallel_map
+from ..._prepared.floats import Prepared
+from ..._prepared.on_support import OnSupport
+from ..._prepared.plans import MOST_INDICES, Plans
+from .._run import Run
+from .._transport.bins import Bins, Hierarchy, padded
+from .._transport.entries import Entries, whole_masses
+from .._transport.pairs import Patch, Sites, cost_kind, dip
+from .._transport.plan import sparse_plan, to_atoms
+from .ascent import Smoothed
+from .bound import mended
+from .gluing import glued, tuple_count
+from .places import NestedLattices, Places, SupportBins
+from .thinning import thinned
+
+#: A level ends when this share of the mass is misplaced, or after so many steps or sets of pairs.
+_GOAL, _STEPS, _REBUILDS = 1.5e-3, 150, 12
+#: The temperature, in dips of a square cell, for barycenters and for medians.
+_WARMTH, _MEDIAN_WARMTH = 1.0, 0.3
+#: The lightest points, with this share of the mass in all, are not refined.
+_DROPPED = 1e-4
+#: The points at which the range of f is sampled.
+_SAMPLE = 500
+
+
+def suits(prepared: Prepared) -> bool:
+    """Whether the stage knows the problem's dimension and cost."""
+    by_table = isinstance(prepared, OnSupport) and prepared.table is not None
+    return prepared.dimension <= 3 and not prepared.own_cost and not by_table
+
+
+def _settled(around: Callable[[Floats], Smoothed], potentials: Floats, deadline: float) -> Smoothed:
+    """Ascend, and find the pairs afresh whenever the potentials have left them behind."""
+    steps, rebuilds = _STEPS, _REBUILDS
+    while True:
+        level = around(potentials)
+        if level.ascend(_GOAL, steps, deadline) or not rebuilds:
+            return level
+        potentials, steps, rebuilds = level.potentials, steps - level.steps, rebuilds - 1
+        del level  # or the next pairs would stand beside these
+
+
+class Stage:
+    """Goes from one level to the next, halving the spacing.
+
+    Attributes:
+        level: The smoothed problem of the last complete level.
+        spacing: That level's spacing.
+        kept: Its points that hold mass.
+    """
+
+    level: Smoothed
+    kept: Ints
+    coupling: tuple[Tuples, Floats]
+
+    def __init__(self, run: Run) -> None:
+        self._run, prepared = run, run.prepared
+        self._free = not isinstance(prepared, OnSupport)
+        self._places: Places = (
+            SupportBins(prepared.support)
+            if isinstance(prepared, OnSupport)
+            else NestedLattices(prepared)
+        )
+        self._atoms = Hierarchy(prepared.points, prepared.masses, prepared.offsets)
+        self._kind, self.spacing, self.depth = (
+            cost_kind(prepared.metric),
+            2 * self._places.coarsest,
+            0,
+        )
+
+    @property
+    def at_bottom(self) -> bool:
+        """Whether there is no finer level."""
+        return self.spacing <= self._places.finest
+
+    def loss(self, finer: int) -> float:
+        """Return about what `offer_bound(finer)` gives up between its witnesses."""
+        prepared = self._run.prepared
+        return dip(prepared.metric, prepared.dimension, self.spacing / finer) * self._free
+
+    def descend(self, deadline: float) -> None:
+        """Solve the smoothed problem at half the spacing. If that fails, the last level stays."""
+        prepared, spacing = self._run.prepared, self.spacing / 2
+        bins, metric = self._atoms.bins(spacing), prepared.metric
+        temperature = (_WARMTH if metric.quadratic else _MEDIAN_WARMTH) * dip(metric, 2, spacing)
+        potentials = temperature * np.log(bins.masses)
+        if self.depth:
+            potentials += self.level.potentials_for(bins, deadline)
+        points = self._places.refine(self.kept if self.depth else None, spacing)
+        setting = (bins, prepared.weights, self._kind, points, temperature)
+        level = _settled(partial(Smoothed, *setting, deadline), potentials, deadline)
+        masses = level.masses
+        order = np.argsort(masses, kind="stable")
+        self.kept = np.sort(order[np.cumsum(masses[order]) > _DROPPED])
+        self.level, self.spacing, self.depth = level, spacing, self.depth + 1
+
+    def offer_coupling(self, deadline: float, tuples: bool = False) -> None:
+        """Offer the run the level's measure. It is kept as `coupling` too, unless held as plans."""
+        level, run = self.level, self._run
+        sites = Sites(
+            level.bins.points, level.bins.offsets, level.potentials, level.reach, self._kind
+        )
+        measure = level.points[self.kept], level.masses[self.kept]
+        found = self._couple(*measure, level.bins, sites, level.temperature / 2, deadline, tuples)
+        if isinstance(found, Plans):
+            run.offer_plans(found)
+        else:
+            self.coupling = found
+            run.offer_coupling(*found)
+
+    def sparse_near(self, tuples: Tuples, masses: Floats, deadline: float) -> tuple[Tuples, Floats]:
+        """Return a sparse coupling near one that may be dense, and may miss its marginals."""
+        run, atoms = self._run, self._atoms.atoms()
+        prepared, gap = run.prepared, max(run.upper - run.lower, 1e-9 * run.upper)
+        potentials = (run.potentials / prepared.weights[prepared.owner])[self._atoms.rows]
+        reach = np.full(len(potentials), 4 * gap)
+        sites = Sites(atoms.points, atoms.offsets, potentials, reach, self._kind)
+        points = padded(prepared.centres(tuples))
+        found = self._couple(points, masses, atoms, sites, gap / 8, deadline, True)
+        assert not isinstance(found, Plans)
+        return found
+
+    def _couple(
+        self,
+        points: Floats,
+        masses: Floats,
+        bins: Bins,
+        sites: Sites,
+        tolerance: float,
+        deadline: float,
+        tuples: bool,
+    ) -> Plans | tuple[Tuples, Floats]:
+        """Transport a measure to the bins of each input, and join the plans."""
+        prepared, atoms = self._run.prepared, self._atoms
+        to_means = self._free and prepared.metric.quadratic
+        points, masses = thinned(points, masses, max(len(prepared.masses), 100), to_means)
+        patch = Patch(points.copy(), np.arange(len(points)))
+        supply = whole_masses(masses)[patch.places]
+        units = np.concatenate(
+            [whole_masses(prepared.masses[atoms.rows[s]]) for s in prepared.slices]
+        )
+        demand = np.add.reduceat(units, bins.starts[:-1])
+
+        def plan(i: int) -> Entries:
+            check_deadline(deadline)
+            own = sites._replace(offsets=bins.offsets[i : i + 2])
+            coarse = sparse_plan(
+                patch, supply, own, demand[slice(*own.offsets)], tolerance, deadline
+            )[0]
+            fine = to_atoms(coarse, patch.points, bins, atoms.points, units)
+            return fine._replace(targets=atoms.rows[fine.targets])
+
+        plans = parallel_map(plan, range(len(prepared.weights)))
+        if tuples or tuple_count(plans, len(points)) * len(plans) <= MOST_INDICES:
+            return glued(prepared, plans, supply, deadline)
+        return Plans.of(
+            prepared, plans, None if to_means else patch.points[:, : prepared.dimension].copy()
+        )
+
+    def offer_bound(self, finer: int, deadline: float) -> None:
+        """Offer the run feasible potentials, by witnesses so many times finer than the level."""
+        prepared, level, atoms = self._run.prepared, self.level, self._atoms.atoms()
+        potentials = level.potentials_for(atoms, deadline)
+        sites = Sites.tight(atoms.points, atoms.offsets, potentials, self._kind)
+        sample = self.kept[np.random.default_rng(0).permutation(len(self.kept))[:_SAMPLE]]
+        values = Patch(level.points[sample], sample).least(sites, prepared.weights)
+        mean = float(np.average(values, weights=level.masses[sample]))
+        usual = min(mean, float(values.min())) - level.temperature / 2, mean + level.temperature
+        feasible = np.empty(len(potentials))
+        feasible[self._atoms.rows] = mended(
+            self._places, sites, prepared.weights, self.spacing / finer, usual, deadline
+        )
+        self._run.offer_potentials(feasible * prepared.weights[prepared.owner], 0.0)

@@ -1,0 +1,83 @@
+"""A measure from outside, as `init` or for an audit: its transports, and the coupling they make."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._base import clock
+from ..._base.arrays import Floats, Tuples
+from ..._base.threads import parallel_map
+from ..._prepared.floats import Prepared
+from ..._prepared.plans import MOST_INDICES, Plans
+from ...errors import InputError
+from ...measure import Measure, as_measure
+from ...result import Result
+from .transport import MAX_PAIRS, Plan, Transport, glue, transport_between
+
+
+def read_candidate(prepared: Prepared, candidate: Any, label: str) -> Measure:
+    """Return a Measure, a Result or an array of points as a measure of the problem's dimension."""
+    measure = candidate.measure if isinstance(candidate, Result) else as_measure(candidate, label)
+    if measure.dimension != prepared.problem.dimension:
+        raise InputError(
+            f"{label} has dimension {measure.dimension}, "
+            f"but the measures have dimension {prepared.problem.dimension}"
+        )
+    return measure
+
+
+def transports_from(
+    prepared: Prepared,
+    candidate: Measure,
+    tol: float = 0.0,
+    deadline: float = math.inf,
+    bounded: bool = True,
+) -> list[Transport]:
+    """Solve the transport from a candidate to each prepared measure, in the user's units.
+
+    One with over `MAX_PAIRS` pairs is solved to a tenth of `tol`. A large one ends at its share of
+    the time to the deadline, with a plan that is coarser, and with potentials if `bounded`.
+    """
+    used, count = np.flatnonzero(candidate.masses), len(prepared.weights)
+    sources = candidate.points[used], candidate.masses[used]
+
+    def solve(place: int) -> Transport:
+        rows = prepared.slices[place]
+        atoms = prepared.problem.measures[prepared.active[place]].points[prepared.atoms[rows]]
+        accuracy = tol / 10 if len(used) * len(atoms) > MAX_PAIRS else 0.0
+        own = clock.now() + (deadline - clock.now()) / (count - place)
+        targets = atoms, prepared.masses[rows]
+        solved = transport_between(prepared.metric, sources, targets, accuracy, own, bounded)
+        potentials = np.zeros(len(candidate))
+        potentials[used] = solved.source_potentials
+        plan = solved.plan._replace(sources=used[solved.plan.sources])
+        return solved._replace(plan=plan, source_potentials=potentials)
+
+    return parallel_map(solve, range(count))
+
+
+def joined(
+    prepared: Prepared, candidate: Measure, plans: Sequence[Plan], as_tuples: bool
+) -> Plans | tuple[Tuples, Floats]:
+    """Return the tuples of a candidate's plans or, unless `as_tuples`, plans if those are many."""
+    count, used = len(plans), np.flatnonzero(candidate.masses)
+    tuples = len(used) + sum(len(plan.masses) - len(used) for plan in plans)
+    if as_tuples or tuples * count <= MOST_INDICES:
+        return glue(prepared, candidate.masses, plans)[:2]
+    parts = [
+        (used.searchsorted(plan.sources), plan.targets + rows.start, plan.masses)
+        for plan, rows in zip(plans, prepared.slices, strict=True)
+    ]
+    if prepared.metric.quadratic:
+        return Plans.of(prepared, parts, None)
+    # A median's prepared atoms are an affine image of the user's.
+    pairs = zip(prepared.active, prepared.slices, strict=True)
+    given = np.concatenate(
+        [prepared.problem.measures[i].points[prepared.atoms[s]] for i, s in pairs]
+    )
+    matrix = np.linalg.lstsq(given - given[0], prepared.points - prepared.points[0])[0]
+    return Plans.of(
+        prepared, parts, prepared.points[0] + (candidate.points[used] - given[0]) @ matrix
+    )
