@@ -11,7 +11,7 @@ import numpy as np
 from ..._base.arrays import Floats
 from .small_transports import SmallTransports
 
-#: On nine shared points, these get all but a few percent of what the LP would gain.
+#: On nine shared points, these get over nine tenths of what the LP would gain.
 _STEPS = 70
 #: The first step's length times the cost, and the factor in the rule for the later ones.
 _FIRST_STEP, _BOLDNESS = 0.25, 1.5

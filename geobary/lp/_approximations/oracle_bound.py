@@ -12,8 +12,8 @@ from ...oracle._interface import Request
 
 #: Atoms that a search may look at, which takes a few seconds.
 _WORK = 1e9
-#: The box search looks at about this many times N k^(d − 1), and for a median at more still.
-_BOX_WORK, _MEDIAN_FACTOR = 30, 30
+#: The box search's usual work for each atom on a line, and its growth with each further axis.
+_BOX_WORK, _BOX_GROWTH = 2000, 6
 
 
 def least_reduced_cost(
@@ -22,10 +22,9 @@ def least_reduced_cost(
     """Return a bound on the least reduced cost, or −inf if it would take too much work."""
     request = Request(accuracy=accuracy, deadline=deadline)
     atoms, measures = len(prepared.masses), len(prepared.weights)
-    factor = 1 if prepared.metric.quadratic else _MEDIAN_FACTOR
     if not prefers_tuple_search(prepared):
-        # The box search can't be stopped by its work, but the overlay's size predicts that.
-        if _BOX_WORK * factor * atoms * measures ** (prepared.dimension - 1) > _WORK:
+        # The box search does not count its work, so it runs in full or not at all.
+        if atoms * _BOX_WORK * _BOX_GROWTH ** (prepared.dimension - 1) > _WORK:
             return -math.inf
         return default_pricer(prepared).price(potentials, request).bound
     if atoms**2 * (measures + prepared.dimension) > _WORK:  # its table and its local searches

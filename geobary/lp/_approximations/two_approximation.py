@@ -23,7 +23,7 @@ from .mass_split import Placement, at_centres, break_up, spread_parts, without_s
 from .support_run import SupportRun
 from .thinning import thin_out
 
-#: Optimal LPs take about one round per measure, and each round is slower with more equations.
+#: Optimal LPs take more rounds with more measures, and 16 s in all at 35 measures of 9 points.
 _FEW_MEASURES, _MAX_EQUATIONS = 20, 10_000
 #: Inexact rounds end once one lowers the cost by less than this share.
 _LEAST_GAIN = 1e-3
