@@ -315,3 +315,10 @@ def test_a_faulty_cost_is_named():
         lp.general(problem, centre=sum)
     with pytest.raises(gb.InputError, match=r"cost\(\(0, 0, 0\)\) is nan"):
         lp.general(problem, cost=lambda _: math.nan).solve()
+
+
+def test_rational_costs_are_solved_exactly():
+    model = lp.general(
+        gb.Problem([[0, 4], [2, 8]]), cost=lambda t: Fraction(1, 3 + 4 * t[0] * t[1])
+    )
+    assert Fraction(str(model.solve(exact=True).exact.cost)) == Fraction(5, 21)
