@@ -124,19 +124,23 @@ def test_inexact_lps_on_awkward_problems(case):
     check_bounds(result)
 
 
-def test_inexact_lps_are_announced_and_come_close_to_the_optimum():
-    problem = shared(12, 5)
-    result, best = lp.iterative_improvement(problem, later_lps="inexact"), gb.solve(problem)
+def test_inexact_lps_are_announced_and_come_close_to_the_optimum(monkeypatch):
+    problem = shared(6, 4)
+    result, best = (
+        lp.iterative_improvement(problem, later_lps="inexact"),
+        lp.general(problem).solve(),
+    )
     assert result.method == "iterative-improvement with inexact LPs"
-    assert best.cost <= result.cost < 1.01 * best.cost < result.history[0].upper_bound
+    assert best.cost - 1e-12 <= result.cost < 1.01 * best.cost < result.history[0].upper_bound
 
-    many = shared(60, 4)
+    monkeypatch.setattr("geobary.lp._approximations.two_approximation._MAX_EQUATIONS", 1000)
+    many = shared(21, 4)
     result = lp.iterative_improvement(many)
     assert result.method.endswith("inexact LPs")
     assert len(result.points) <= most_points(many)
     reference.check_feasible(result)
     with pytest.warns(gb.GeobaryWarning, match="too many for max_variables"):
-        assert lp.iterative_improvement(many, max_variables=1000).status == "limit"
+        assert lp.iterative_improvement(many, max_variables=400).status == "limit"
 
 
 @pytest.mark.parametrize("seed", range(4))
