@@ -15,8 +15,8 @@ lint: $(VENV)/.development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Redraws the pictures of the gallery.
-pictures: $(VENV)/.runtime
+# Redraws the pictures of the gallery. Some examples compare with POT, from the dev extra.
+pictures: $(VENV)/.development
 	cd examples && for example in *.py; do $(abspath $(BIN))/python $$example || exit 1; done
 
 $(BIN)/python:

@@ -1,5 +1,10 @@
-"""Nothing is public by accident, and nothing public changes."""
+"""Nothing is public by accident, and nothing public changes.
 
+`python -m tests.test_public_interface` rewrites the two records after an addition. The records in
+`released/` are never rewritten: programs depend on each of their lines.
+"""
+
+import ast
 import inspect
 import re
 import subprocess
@@ -11,6 +16,7 @@ import pytest
 import geobary as gb
 
 ROOT = Path(gb.__file__).parent
+TESTS = Path(__file__).parent
 PACKAGES = [gb, gb.geometry, gb.lp, gb.oracle]
 
 
@@ -66,8 +72,7 @@ def handed_out():
         yield name, getattr(gb.oracle, name)(median if name == "CDiagramOracle" else problem)
 
 
-@pytest.fixture(scope="module")
-def members():
+def public_members():
     """The attributes and methods without an underscore, of each kind of object."""
     return {
         kind: [name for name in dir(value) if name[0] != "_" and name not in ("count", "index")]
@@ -75,9 +80,27 @@ def members():
     }
 
 
+def member_lines(members):
+    return [f"{kind}: {' '.join(own)}" for kind, own in members.items()]
+
+
+def lines_of(path):
+    return path.read_text(encoding="utf-8").splitlines()
+
+
+@pytest.fixture(scope="module")
+def members():
+    return public_members()
+
+
 def test_the_public_members_are_the_recorded_ones(members):
-    recorded = (Path(__file__).parent / "public_members.txt").read_text(encoding="utf-8")
-    assert [f"{kind}: {' '.join(own)}" for kind, own in members.items()] == recorded.splitlines()
+    assert member_lines(members) == lines_of(TESTS / "public_members.txt")
+
+
+@pytest.mark.parametrize("record", sorted(TESTS.glob("released/members-*")), ids=lambda p: p.name)
+def test_every_released_member_is_still_there(record, members):
+    for kind, names in (line.split(": ") for line in lines_of(record)):
+        assert set(names.split()) <= set(members[kind]), kind
 
 
 def test_every_public_member_is_documented(members):
@@ -88,9 +111,42 @@ def test_every_public_member_is_documented(members):
 
 
 def test_the_public_interface_is_the_recorded_one():
-    """Programs depend on each line. A release may add names and keywords, but never change one."""
-    recorded = (Path(__file__).parent / "public_interface.txt").read_text(encoding="utf-8")
-    assert list(public_signatures()) == recorded.splitlines()
+    assert list(public_signatures()) == lines_of(TESTS / "public_interface.txt")
+
+
+def parameters(line):
+    """Return a recorded line's positional parameters and its keywords, each with its default."""
+    _, bracket, rest = line.partition("(")
+    found = ast.parse(f"def f{bracket + rest or '()'}: pass").body[0].args
+    defaults = [None] * (len(found.args) - len(found.defaults)) + found.defaults
+    return [
+        [(name.arg, value and ast.unparse(value)) for name, value in zip(*pair, strict=True)]
+        for pair in ((found.args, defaults), (found.kwonlyargs, found.kw_defaults))
+    ]
+
+
+def takes_every_call(old, new):
+    (old_places, old_keywords), (places, keywords) = parameters(old), parameters(new)
+    added = {*places, *keywords} - {*old_places, *old_keywords}
+    return (
+        places[: len(old_places)] == old_places
+        and set(old_keywords) <= {*places, *keywords}
+        and all(default is not None for _, default in added)
+    )
+
+
+@pytest.mark.parametrize("record", sorted(TESTS.glob("released/interface-*")), ids=lambda p: p.name)
+def test_every_released_call_is_still_valid(record):
+    now = {line.partition("(")[0]: line for line in public_signatures()}
+    for line in lines_of(record):
+        assert takes_every_call(line, now[line.partition("(")[0]]), line
+
+
+def test_a_change_that_breaks_a_call_is_seen():
+    old = "f(a, b=None, *, c=1)"
+    assert takes_every_call(old, "f(a, b=None, *, d=2, c=1)")
+    for new in ("a, b=None", "a, b=None, *, c=2", "a, *, b=None, c=1", "a, b=None, *, c=1, d"):
+        assert not takes_every_call(old, f"f({new})")
 
 
 @pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.__name__)
@@ -106,3 +162,11 @@ def test_making_a_problem_imports_nothing_heavy():
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
     heavy = {"numba", "scipy", "cvxpy", "sympy", "matplotlib", "ot", "shapely", "highspy"}
     assert not heavy & set(output.decode().split())
+
+
+if __name__ == "__main__":
+    for stem, lines in (
+        ("interface", public_signatures()),
+        ("members", member_lines(public_members())),
+    ):
+        (TESTS / f"public_{stem}.txt").write_text("\n".join([*lines, ""]), encoding="utf-8")
