@@ -12,6 +12,7 @@ from ...errors import TooLargeError, warn
 from ...oracle._default import default_pricer
 from .._coarse.stage import Stage
 from .._proximal.loop import ProximalLoop
+from .._proximal.on_pairs import solve_on_pairs
 from .._run import LOOSE, Run
 from .._simplex.loop import finish_by_simplex
 from .direct import is_pair, solve_pair
@@ -23,6 +24,8 @@ _FIRST_DEPTH = 3
 _GRACE = 0.5
 #: A run without a time limit is announced if the loop is likely to take this many seconds.
 _LONG = 900.0
+#: On a support, the stage's start is good at this relative gap.
+_SUPPORT_GAP = 0.005
 #: The bound's witnesses are at most this much finer than the level.
 _FINEST = 16
 
@@ -102,10 +105,10 @@ class CoarseToFine:
         run, stage, prepared = self._run, self._stage, self._run.prepared
         # Many measures make the loop dear, and worth a finer start.
         wanted = len(prepared.masses) * (0.4 + min(len(prepared.weights), 100) / 100)
-        on_support = stage.depth > _FIRST_DEPTH and stage.level.size < 2 * len(
-            prepared.weights
-        ) * len(stage.level.points)
-        if len(stage.kept) < wanted and not (on_support and not stage.loss(1)):
+        if prepared.support is not None:  # whose points are too few to tell
+            if run.upper - run.lower > _SUPPORT_GAP * run.upper:
+                return False
+        elif len(stage.kept) < wanted:
             return False
         ratio = (run.upper - run.lower) / (run.tolerance or 1e-300)
         by_levels = stage_seconds(prepared, stage.level.size, ratio)
@@ -141,13 +144,18 @@ class CoarseToFine:
             run.method += ", then network simplex"
             solve_pair(run)
             return
-        run.method += ", then proximal cutting planes"
         pricer = default_pricer(run.prepared)
         try:
             if run.plans is not None:
                 stage.offer_coupling(run.deadline, tuples=True)
             start = stage.coupling if run.plans else (run.tuples, run.masses)
             del self._stage, stage  # the loop needs their memory
+            if run.prepared.support is not None:
+                run.method += ", then interior points on near pairs"
+                solve_on_pairs(run, pricer, start[0])
+                if run.finished:
+                    return
+            run.method += ", then proximal cutting planes"
             ProximalLoop(run, pricer, start).solve()
         except TooLargeError as error:
             run.stop(str(error))

@@ -13,19 +13,17 @@ from .blas import add_gram, eliminate
 from .dissection import PANEL, PARENT, PIVOTS, ROWS, SIZE, WORK, Fronts, Waves
 
 MAX_BYTES = 8 * 2**30
-#: From this many measures on, nearby tuples are multiplied as one dense block.
-_DENSE_FROM = 20
 _CHUNK = 64
 #: Operations between two looks at the clock: a fraction of a second.
 _BUDGET = 3_000_000_000
 
-_Pool = tuple[Tuples, np.ndarray, np.ndarray, Floats]
+_Pool = tuple[Tuples, np.ndarray, np.ndarray, Floats, bool]
 
 
 class NormalMatrix:
     """Factors and solves for one pool. Memory grows with the factor's non-zeros."""
 
-    def __init__(self, tuples: Tuples, fronts: Fronts, waves: Waves) -> None:
+    def __init__(self, tuples: Tuples, fronts: Fronts, waves: Waves, in_chunks: bool) -> None:
         factor, work = fronts.table[-1, [PANEL, WORK]].tolist()
         if 8 * (factor + work) > MAX_BYTES:
             raise TooLargeError(
@@ -33,6 +31,7 @@ class NormalMatrix:
                 f"{MAX_BYTES // 2**30} GB"
             )
         self._tuples, self._fronts, self._waves = tuples, fronts, waves
+        self._in_chunks = in_chunks
         self._by_home = np.argsort(fronts.homes, kind="stable")
         self._firsts = fronts.homes[self._by_home].searchsorted(np.arange(len(fronts.table)))
         self.damping = 1e-13
@@ -40,7 +39,7 @@ class NormalMatrix:
 
     def factor(self, scales: Floats, diagonal: Floats, own: Floats, deadline: float) -> bool:
         """Factor A diag(scales) Aᵀ + diag(diagonal). Returns False if rounding prevents it."""
-        pool = (self._tuples, self._by_home, self._firsts, scales)
+        pool = (self._tuples, self._by_home, self._firsts, scales, self._in_chunks)
         # A is rank deficient, and near the optimum so is its support: rounding needs some room.
         while self.damping < 1e-6:
             task = partial(self._task, pool, diagonal + self.damping * own, deadline)
@@ -75,6 +74,7 @@ def _factor(
     by_home: np.ndarray,
     firsts: np.ndarray,
     scales: Floats,
+    in_chunks: bool,
     diagonal: Floats,
     opened: np.ndarray,
     factor: Floats,
@@ -96,7 +96,7 @@ def _factor(
         for place in range(size):
             where[rows[place]] = place
         members = by_home[firsts[front] : firsts[front + 1]]
-        if tuples.shape[1] >= _DENSE_FROM:
+        if in_chunks:
             _add_chunks(block, size, where, tuples, members, scales)
         else:
             _add_tuples(block, size, where, tuples, members, scales)
@@ -160,6 +160,8 @@ def _add_tuples(
     for t in members:
         scale = scales[t]
         for i in range(k):
+            if i == 2 and tuples[t, 2] == tuples[t, 1]:  # a pair, padded
+                break
             places[i] = first = np.uint64(where[np.uint32(tuples[t, i])])
             for j in range(i + 1):
                 block[min(first, places[j]) * stride + max(first, places[j])] += scale

@@ -14,6 +14,8 @@ from .factor import NormalMatrix
 
 #: The dissection needs few coordinates, even where the atoms have many.
 _PLACE_AXES = 3
+#: From this many measures on, nearby tuples are multiplied as one dense block.
+_DENSE_FROM = 20
 
 
 class Pool:
@@ -23,9 +25,12 @@ class Pool:
     """
 
     def __init__(self, prepared: Prepared, tuples: Tuples, deadline: float = math.inf) -> None:
-        self.atoms, self.deadline = len(prepared.masses), deadline
-        self._depth = max(1, math.ceil(math.log2(len(tuples) / 48)))
         places = tuple_means(prepared.points, prepared.weights, tuples, _PLACE_AXES)
+        self._arrange(tuples, places, len(prepared.masses), deadline)
+
+    def _arrange(self, tuples: Tuples, places: Floats, atoms: int, deadline: float) -> None:
+        self.atoms, self.deadline, self.in_chunks = atoms, deadline, tuples.shape[1] >= _DENSE_FROM
+        self._depth = max(1, math.ceil(math.log2(len(tuples) / 48)))
         leaves = leaves_of(places, self._depth)
         self.order, self.tuples = _sort(leaves, 2 << self._depth, tuples)
         self._leaves = leaves[self.order]
@@ -33,17 +38,24 @@ class Pool:
     @cached_property
     def normal(self) -> NormalMatrix:
         """The normal matrix of these tuples."""
-        return NormalMatrix(
-            self.tuples, *dissect(self.tuples, self._leaves, self._depth, self.atoms)
-        )
+        layout = dissect(self.tuples, self._leaves, self._depth, self.atoms)
+        return NormalMatrix(self.tuples, *layout, self.in_chunks)
 
     def factor(self, scales: Floats, diagonal: Floats) -> bool:
         """Factor A diag(scales) Aᵀ + diag(diagonal). Returns False if rounding prevents it."""
-        return self.normal.factor(scales, diagonal, self.marginals(scales), self.deadline)
+        return self.normal.factor(scales, diagonal, self.squares(scales), self.deadline)
 
     def marginals(self, masses: Floats) -> Floats:
         """Return A · masses."""
         return marginals(self.tuples, masses, self.atoms)
+
+    def squares(self, scales: Floats) -> Floats:
+        """Return the diagonal of A diag(scales) Aᵀ."""
+        return self.marginals(scales)
+
+    def sums(self, values: Floats) -> Floats:
+        """Return Aᵀ · values."""
+        return sums(self.tuples, values)
 
     def project(self, masses: Floats, scales: Floats, wanted: Floats, turns: int = 4) -> Floats:
         """Return the nearest masses with the wanted marginals, after `factor(scales, ...)`."""

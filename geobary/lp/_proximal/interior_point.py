@@ -14,7 +14,7 @@ import numpy as np
 from ..._base import clock
 from ..._base.arrays import Floats
 from ..._base.compiled import vectorised
-from .._cholesky.pool import Pool, sums
+from .._cholesky.pool import Pool
 
 _MAX_STEPS = 30
 _CORRECTORS = 3
@@ -56,7 +56,7 @@ class Iterate:
         `wanted` is b, `stiffness` is W, and the centre is the start. Returns False on a breakdown.
         """
         centre, total = self.potentials, self.shares.sum()
-        violation = self.costs - sums(self.pool.tuples, centre) - self.slacks
+        violation = self.costs - self.pool.sums(centre) - self.slacks
         infeasibility = 1.0
         for count in range(_MAX_STEPS):
             if not self.pool.factor(self.masses / self.slacks, stiffness):
@@ -101,7 +101,7 @@ class Iterate:
         """Solve for the step that meets the constraints and changes x s by `change`."""
         masses = _pushes(self.masses, self.slacks, violation, change)
         potentials = self.pool.normal.solve(unmet + self.pool.marginals(masses))
-        slacks = sums(self.pool.tuples, potentials)
+        slacks = self.pool.sums(potentials)
         falls = _complete(self.masses, self.slacks, violation, change, masses, slacks)
         return Direction(
             masses, potentials, slacks, *(_REACH / max(fall, _REACH) for fall in falls)
