@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import geobary as gb
+from geobary._base.interpreter import always_compiling
 
 from .problems import load
 
@@ -35,11 +36,12 @@ def timed(function: Callable[[], _Value], budget: float = 2.0) -> tuple[_Value, 
     return value, min(times)
 
 
-def warm_up(dimension: int, **options: Any) -> None:
+def warm_up(dimension: int, large: bool = False, **options: Any) -> None:
     """Load or compile the code for a dimension, outside any measurement."""
-    for kind in ("uniform", "lattice"):
-        measures = load(f"{kind}-5x{12 if dimension < 4 else 3}-{dimension}d")
-        gb.solve(gb.Problem(measures, **options))
+    names = [f"{kind}-5x{12 if dimension < 4 else 3}" for kind in ("uniform", "lattice")]
+    with always_compiling():
+        for name in names + ["uniform-3x900", "uniform-2x900"] * large:
+            gb.solve(gb.Problem(load(f"{name}-{dimension}d"), **options))
 
 
 def in_fresh_process(function: Callable[..., _Value], *values: Any) -> tuple[_Value, float]:

@@ -62,6 +62,43 @@ def spread(k: int, n: int, d: int = 2, seed: int = 0) -> list[gb.Measure]:
     return [gb.Measure(x, 10 ** rng.uniform(-6, 0, n)) for x in clouds]
 
 
+def palettes(k: int, n: int, d: int = 3, seed: int = 0) -> list[gb.Measure]:
+    """About n colours around a tint of each measure's own, with unequal masses."""
+    rng = np.random.default_rng(seed)
+    sizes = np.maximum(rng.poisson(n, k), 1)
+    colours = [rng.normal(rng.normal(0, 8, d), np.geomspace(25, 8, d), (size, d)) for size in sizes]
+    return [gb.Measure(x, rng.dirichlet(np.full(len(x), 2.0))) for x in colours]
+
+
+def photographs(k: int, side: int, seed: int = 0) -> np.ndarray:
+    """k dense images with detail at every scale."""
+    rng, waves = np.random.default_rng(seed), np.fft.fftfreq(side, 1 / side)
+    noise = np.fft.fft2(rng.normal(size=(k, side, side))) / (1 + np.hypot(waves, waves[:, None])) ** 1.5
+    fields = np.fft.ifft2(noise).real
+    fields -= fields.min(axis=(1, 2), keepdims=True)
+    return np.ceil(255 * fields / fields.max(axis=(1, 2), keepdims=True)) + 1
+
+
+def strokes(k: int, side: int, seed: int = 0) -> np.ndarray:
+    """k images of a figure of eight, each bent in its own way."""
+    rng, turn = np.random.default_rng(seed), np.linspace(0, 2 * np.pi, 100)
+    eight = np.array([0.35 * np.sin(turn), 0.17 * np.sin(2 * turn)])
+    pixels, stack = np.indices((side, side))[..., None] / side - 0.5, []
+    for _ in range(k):
+        curve = rng.normal(np.eye(2), 0.12) @ eight + 0.03 * np.sin(turn + rng.uniform(0, 6, (2, 1)))
+        distance = np.hypot(*(pixels - curve[:, None, None])).min(axis=-1)
+        stack.append(np.ceil(255 * np.clip(2 - distance / rng.uniform(0.025, 0.04), 0, 1)))
+    return np.array(stack)
+
+
+def silhouettes(k: int, side: int, seed: int = 0) -> np.ndarray:
+    """k solid shapes with three to six lobes."""
+    rng, (y, x) = np.random.default_rng(seed), np.indices((side, side)) / side - 0.5
+    edges = [0.33 + 0.12 * np.cos((3 + i % 4) * np.arctan2(y, x) + rng.uniform(0, 6)) for i in range(k)]
+    return (np.hypot(x, y) < edges).astype(float)
+
+
+PICTURES = {kind.__name__: kind for kind in (photographs, strokes, silhouettes)}
 KINDS: dict[str, Callable[[int, int, int, int], list[gb.Measure]]] = {
     kind.__name__: kind for kind in (uniform, gaussian, clusters, lattice, shared, images, spread)
 }
@@ -71,7 +108,10 @@ def load(name: str, folder: str | Path | None = None) -> list[gb.Measure]:
     """Read NAME.csv from the folder or else generate it, from a name such as uniform-10x20-3d."""
     if folder is not None and (Path(folder) / f"{name}.csv").exists():
         return list(gb.read_measures(Path(folder) / f"{name}.csv"))
-    match = re.fullmatch(rf"({'|'.join(KINDS)})-(\d+)x(\d+)(?:-(\d+)d)?", name)
-    if not match:
+    match = re.fullmatch(r"([a-z]+)-(\d+)x(\d+)(?:-(\d+)d)?", name)
+    kinds = KINDS | {"palettes": palettes}
+    if match and match[1] in PICTURES:
+        return list(map(gb.Measure.from_image, PICTURES[match[1]](int(match[2]), int(match[3]))))
+    if not match or match[1] not in kinds:
         raise SystemExit(f"{name} is neither a table in the data folder nor KIND-KxN[-Dd]")
-    return KINDS[match[1]](int(match[2]), int(match[3]), int(match[4] or 2), 0)
+    return kinds[match[1]](int(match[2]), int(match[3]), int(match[4] or 2), 0)
