@@ -106,13 +106,19 @@ def draw(curves: dict[str, tuple[float, float, Outcome]], path: Path) -> None:
         axes = figure.add_subplot(rows, columns, place + 1, title=name, xscale="log")
         seconds, lower, upper = np.array(outcome.history).T
         best = upper[-1]
-        axes.step(seconds / unit, 100 * (upper / best - 1), "C0", where="post", label="geobary's cost")
-        axes.step(seconds / unit, 100 * (lower / best - 1), "C0:", where="post", label="its proven bound")
+        axes.step(
+            seconds / unit, 100 * (upper / best - 1), "C0", where="post", label="geobary's cost"
+        )
+        axes.step(
+            seconds / unit, 100 * (lower / best - 1), "C0:", where="post", label="its proven bound"
+        )
         axes.plot(1, 100 * (theirs / best - 1), "C1o", label="POT's cost")
         height = max(130 * (theirs / best - 1), 2)
         axes.set(ylim=(-height, height), xlabel="time ÷ POT's time")
         axes.set_ylabel("% above the best cost" * (place % columns == 0))
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
+    )
     figure.savefig(path, dpi=100)
 
 

@@ -73,7 +73,9 @@ def palettes(k: int, n: int, d: int = 3, seed: int = 0) -> list[gb.Measure]:
 def photographs(k: int, side: int, seed: int = 0) -> np.ndarray:
     """k dense images with detail at every scale."""
     rng, waves = np.random.default_rng(seed), np.fft.fftfreq(side, 1 / side)
-    noise = np.fft.fft2(rng.normal(size=(k, side, side))) / (1 + np.hypot(waves, waves[:, None])) ** 1.5
+    noise = (
+        np.fft.fft2(rng.normal(size=(k, side, side))) / (1 + np.hypot(waves, waves[:, None])) ** 1.5
+    )
     fields = np.fft.ifft2(noise).real
     fields -= fields.min(axis=(1, 2), keepdims=True)
     return np.ceil(255 * fields / fields.max(axis=(1, 2), keepdims=True)) + 1
@@ -85,7 +87,9 @@ def strokes(k: int, side: int, seed: int = 0) -> np.ndarray:
     eight = np.array([0.35 * np.sin(turn), 0.17 * np.sin(2 * turn)])
     pixels, stack = np.indices((side, side))[..., None] / side - 0.5, []
     for _ in range(k):
-        curve = rng.normal(np.eye(2), 0.12) @ eight + 0.03 * np.sin(turn + rng.uniform(0, 6, (2, 1)))
+        curve = rng.normal(np.eye(2), 0.12) @ eight + 0.03 * np.sin(
+            turn + rng.uniform(0, 6, (2, 1))
+        )
         distance = np.hypot(*(pixels - curve[:, None, None])).min(axis=-1)
         stack.append(np.ceil(255 * np.clip(2 - distance / rng.uniform(0.025, 0.04), 0, 1)))
     return np.array(stack)
@@ -94,7 +98,9 @@ def strokes(k: int, side: int, seed: int = 0) -> np.ndarray:
 def silhouettes(k: int, side: int, seed: int = 0) -> np.ndarray:
     """k solid shapes with three to six lobes."""
     rng, (y, x) = np.random.default_rng(seed), np.indices((side, side)) / side - 0.5
-    edges = [0.33 + 0.12 * np.cos((3 + i % 4) * np.arctan2(y, x) + rng.uniform(0, 6)) for i in range(k)]
+    edges = [
+        0.33 + 0.12 * np.cos((3 + i % 4) * np.arctan2(y, x) + rng.uniform(0, 6)) for i in range(k)
+    ]
     return (np.hypot(x, y) < edges).astype(float)
 
 

@@ -20,10 +20,12 @@ from .reach import loop_seconds, stage_seconds, tolerance_in_reach
 
 #: The levels up to this one take no time to speak of, and are too coarse to be worth offering.
 _FIRST_DEPTH = 3
-#: A run may go this many seconds past its limit for its first bound.
+#: A run may go this many seconds past its limit for its first levels and its first bound.
 _GRACE = 0.5
 #: A run without a time limit is announced if the loop is likely to take this many seconds.
 _LONG = 900.0
+#: A bracket that is wider than this share of the cost is no start for the loop.
+_CLOSE = 0.7
 #: On a support, the stage's start is good at this relative gap.
 _SUPPORT_GAP = 0.005
 #: The bound's witnesses are at most this much finer than the level.
@@ -51,8 +53,8 @@ class CoarseToFine:
         run, stage = self._run, self._stage
         try:
             while not run.converged and not stage.at_bottom and not self._stalled():
-                first = stage.depth < _FIRST_DEPTH
-                stage.descend(math.inf if first else run.deadline)
+                grace = _GRACE if stage.depth < _FIRST_DEPTH else 0.0
+                stage.descend(run.deadline + grace if stage.depth else math.inf)
                 if stage.depth < _FIRST_DEPTH or self._outweighed():
                     continue
                 self._offer()
@@ -96,9 +98,10 @@ class CoarseToFine:
         return self._run.upper - self._run.lower - self._run.tolerance
 
     def _stalled(self) -> bool:
-        """Whether two levels have hardly narrowed a bracket that was a good one."""
-        gaps = self._gaps
-        return len(gaps) > 2 and 0.8 * gaps[-3] < gaps[-1] < 0.2 * self._run.upper
+        """Whether two levels have hardly narrowed the bracket, though they saw single atoms."""
+        gaps, atoms = self._gaps, len(self._run.prepared.masses)
+        stuck = len(gaps) > 2 and 0.8 * gaps[-3] < gaps[-1]
+        return stuck and len(self._stage.level.bins.masses) > 0.5 * atoms
 
     def _ripe(self) -> bool:
         """Whether the loop should take over: it has a good start, and is the quicker way."""
@@ -156,7 +159,8 @@ class CoarseToFine:
                 if run.finished:
                     return
             run.method += ", then proximal cutting planes"
-            ProximalLoop(run, pricer, start).solve()
+            close = run.upper - run.lower < _CLOSE * run.upper
+            ProximalLoop(run, pricer, start if close else None).solve()
         except TooLargeError as error:
             run.stop(str(error))
         if not self._satisfied():

@@ -31,7 +31,7 @@ class Pool:
     def _arrange(self, tuples: Tuples, places: Floats, atoms: int, deadline: float) -> None:
         self.atoms, self.deadline, self.in_chunks = atoms, deadline, tuples.shape[1] >= _DENSE_FROM
         self._depth = max(1, math.ceil(math.log2(len(tuples) / 48)))
-        leaves = leaves_of(places, self._depth)
+        leaves = leaves_of(_evened(places), self._depth)
         self.order, self.tuples = _sort(leaves, 2 << self._depth, tuples)
         self._leaves = leaves[self.order]
 
@@ -63,6 +63,14 @@ class Pool:
             multipliers = self.normal.solve(wanted - self.marginals(masses))
             masses = masses + scales * sums(self.tuples, multipliers)
         return masses
+
+
+def _evened(places: Floats) -> Floats:
+    """Draw far places in. The tree halves at means, and a few far ones would use its depth up."""
+    sample = places[:: 1 + len(places) // 64]
+    low, middle, high = np.sort(sample, axis=0)[np.arange(1, 4) * len(sample) // 4]
+    width = float((high - low).max())
+    return np.arcsinh((places - middle) / width) if 0 < 20 * width < np.ptp(places) else places
 
 
 @compiled

@@ -19,6 +19,7 @@ from ...errors import TooLargeError
 from .._transport.bins import Bins
 from .._transport.pairs import (
     MAX_PAIRS,
+    SQUARED,
     NearPairs,
     Patch,
     Singles,
@@ -55,7 +56,7 @@ class Smoothed:
     Attributes:
         size: The number of pairs.
         reach: How far above the least value each atom has pairs.
-        error: The share of the mass that the last step misplaced.
+        error: The share of the mass that the last step misplaced, by its `leverage`.
     """
 
     def __init__(
@@ -74,6 +75,10 @@ class Smoothed:
         sizes = np.diff(bins.offsets)
         self._owner = np.repeat(np.arange(len(sizes)), sizes)
         self._importance = weights[self._owner] * bins.masses
+        self._power = 2 if kind == SQUARED else 1
+        self._middle = self._importance @ bins.points
+        self._spread = float(self._importance @ self._distances(bins.points)) + temperature
+        self._stakes = weights[self._owner] * self.leverage(bins.points)
         # A light atom takes a small share everywhere, so it must reach further to have any pair.
         lightness = np.maximum(-np.log(bins.masses * sizes[self._owner]) - 2, 0)
         self.reach = temperature * (_REACH + lightness)
@@ -90,6 +95,13 @@ class Smoothed:
         self.size, self.steps = int(ends[-1]), 0
         self.error = math.inf
         self._shifts: Floats = np.zeros(len(potentials))
+
+    def _distances(self, points: Floats) -> Floats:
+        return np.linalg.norm(points - self._middle, axis=1) ** self._power
+
+    def leverage(self, points: Floats) -> Floats:
+        """Return what mass at each point counts for. A far atom can carry most of the cost."""
+        return (1 + self._distances(points) / self._spread) / 2
 
     def _block(self, sites: Sites, patch: Patch) -> PatchState:
         points, (least, pairs) = patch.points, patch.pairs(sites, self.weights, self.temperature)
@@ -142,7 +154,7 @@ class Smoothed:
             drift = np.abs(self._shifts - means[self._owner])
             if (
                 np.abs(self._shifts).max() > 6 * _DRIFT
-                or self._importance[drift > _DRIFT].sum() > self.error
+                or (self._stakes * (drift > _DRIFT)) @ self.bins.masses > self.error
             ):
                 return False
         return True
@@ -153,7 +165,7 @@ class Smoothed:
         taken = np.add.reduce(parallel_map(self._lane, self._lanes)) * self._factors
         self._total = total = float(taken @ self.weights[self._owner])
         taken /= total
-        self.error = float(np.abs(taken - self.bins.masses) @ self.weights[self._owner])
+        self.error = float(np.abs(taken - self.bins.masses) @ self._stakes)
         self.steps += 1
         residual = np.log(self.bins.masses / np.maximum(taken, 1e-300))
         # An atom without a pair can't be served until the pairs are found afresh.

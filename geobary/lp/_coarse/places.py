@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, product_rows
+from ..._base.limits import check_deadline
 from ..._prepared.floats import Prepared, power_of_two
 from .._transport.bins import Hierarchy, padded
 from .._transport.entries import by_group, distinct
@@ -12,6 +13,10 @@ from .._transport.pairs import Sites, dip, totals
 
 #: A lattice point is one integer, with this many bits for all of its coordinates.
 _BITS = 62
+#: A cost below this, between points within ±1, is too near to rounding for a level.
+_BLUR = 1e-11
+#: The most cells that a bound looks at.
+_MAX_CELLS = 16_000_000
 #: A bound gives up this share of a cell's dip more, so that a checker need not search to the end.
 _SPARE = 0.05
 
@@ -51,7 +56,9 @@ class NestedLattices:
             box = np.array([ends[0].min(axis=0), ends[1].max(axis=0)])
         self.coarsest = power_of_two(max(np.ptp(box, axis=0).max(), 1e-6)) / 4
         self._bits = _BITS // dimension
-        self.finest = max(self.coarsest * 2.0 ** (8 - min(self._bits, 31)), 2.0**-40)
+        self.finest = max(
+            self.coarsest * 2.0 ** (8 - min(self._bits, 31)), _BLUR ** (1 / prepared.metric.degree)
+        )
         self._strides = 1 << (self._bits * np.arange(dimension))
         self._corners: Ints = product_rows([2] * dimension) @ self._strides
         # Two cells of margin, so that the points around a point have no negative coordinate.
@@ -81,6 +88,9 @@ class NestedLattices:
                 values = totals(self._points(corners, width), sites, weights, deadline)
                 lowest = np.min([values[corners.searchsorted(cells + c)] for c in self._corners], 0)
                 cells = cells[lowest - dip(metric, dimension, width) <= cap]
+            check_deadline(deadline)
+            if len(cells) << dimension > _MAX_CELLS:
+                break
             halves = 2 * cells + self._corners[:, None]
             cells, width = np.sort(halves.ravel(), kind="stable"), width / 2
         loss = (1 + _SPARE) * dip(metric, dimension, width)

@@ -5,7 +5,7 @@ feasible potentials. `python -m benchmarks.tuning` measures the constants.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,21 +19,29 @@ from .._run import Run
 from .._transport.bins import Bins, Hierarchy, padded
 from .._transport.entries import Entries, whole_masses
 from .._transport.pairs import Patch, Sites, cost_kind, dip
-from .._transport.plan import sparse_plan, to_atoms
+from .._transport.plan import sparse_plans, to_atoms
 from .ascent import Smoothed
 from .bound import mended
 from .gluing import glued, tuple_count
 from .places import NestedLattices, Places, SupportBins
 from .thinning import thinned
 
-#: A level ends when this share of the mass is misplaced, or after so many steps or sets of pairs.
-_GOAL, _STEPS, _REBUILDS = 1.5e-3, 150, 12
+#: A level ends when this share of the mass is misplaced, or after so many steps.
+_GOAL, _STEPS = 1.5e-3, 150
+#: A level of fewer pairs than this may take more steps for the same work, up to ten times as many.
+_SMALL = 200_000
+#: Finding the pairs afresh counts as this many steps.
+_REBUILD = 4
 #: The temperature, in dips of a square cell, for barycenters and for medians.
 _WARMTH, _MEDIAN_WARMTH = 1.0, 0.3
 #: The lightest points, with this share of the mass in all, are not refined.
 _DROPPED = 1e-4
 #: The points at which the range of f is sampled.
 _SAMPLE = 500
+#: Atoms within this many times the median distance from the middle are not far.
+_USUAL = 10.0
+#: Small measures share one flow, of about this many nodes.
+_BATCH = 5000
 
 
 def suits(prepared: Prepared) -> bool:
@@ -44,12 +52,13 @@ def suits(prepared: Prepared) -> bool:
 
 def _settled(around: Callable[[Floats], Smoothed], potentials: Floats, deadline: float) -> Smoothed:
     """Ascend, and find the pairs afresh whenever the potentials have left them behind."""
-    steps, rebuilds = _STEPS, _REBUILDS
+    spent = 0
     while True:
         level = around(potentials)
-        if level.ascend(_GOAL, steps, deadline) or not rebuilds:
+        steps = int(_STEPS * min(max(_SMALL / level.size, 1), 10)) - spent
+        if level.ascend(_GOAL, steps, deadline) or level.steps + _REBUILD >= steps:
             return level
-        potentials, steps, rebuilds = level.potentials, steps - level.steps, rebuilds - 1
+        potentials, spent = level.potentials, spent + level.steps + _REBUILD
         del level  # or the next pairs would stand beside these
 
 
@@ -81,6 +90,23 @@ class Stage:
             0,
         )
 
+    @cached_property
+    def _fineness(self) -> float:
+        """The bins' width in spacings. Seen from a far atom, a bin's atoms differ much in cost."""
+        prepared = self._run.prepared
+        if not prepared.metric.quadratic:
+            return 1.0
+        ranges = []
+        for rows in prepared.slices[:: 1 + len(prepared.slices) // 100]:
+            sample = prepared.points[rows][:: 1 + (rows.stop - rows.start) // 1000]
+            ranges.append(np.median(np.abs(sample - np.median(sample, axis=0)).max(axis=1)))
+        return min(1.0, max(_USUAL * float(np.mean(ranges)) / np.abs(prepared.points).max(), 1e-6))
+
+    @cached_property
+    def _units(self) -> Ints:
+        prepared = self._run.prepared
+        return np.concatenate([whole_masses(prepared.masses[rows]) for rows in prepared.slices])
+
     @property
     def at_bottom(self) -> bool:
         """Whether there is no finer level."""
@@ -94,7 +120,7 @@ class Stage:
     def descend(self, deadline: float) -> None:
         """Solve the smoothed problem at half the spacing. If that fails, the last level stays."""
         prepared, spacing = self._run.prepared, self.spacing / 2
-        bins, metric = self._atoms.bins(spacing), prepared.metric
+        bins, metric = self._atoms.bins(spacing * self._fineness), prepared.metric
         temperature = (_WARMTH if metric.quadratic else _MEDIAN_WARMTH) * dip(metric, 2, spacing)
         potentials = temperature * np.log(bins.masses)
         if self.depth:
@@ -102,7 +128,7 @@ class Stage:
         points = self._places.refine(self.kept if self.depth else None, spacing)
         setting = (bins, prepared.weights, self._kind, points, temperature)
         level = _settled(partial(Smoothed, *setting, deadline), potentials, deadline)
-        masses = level.masses
+        masses = level.masses * level.leverage(points)
         order = np.argsort(masses, kind="stable")
         self.kept = np.sort(order[np.cumsum(masses[order]) > _DROPPED])
         self.level, self.spacing, self.depth = level, spacing, self.depth + 1
@@ -121,11 +147,15 @@ class Stage:
             self.coupling = found
             run.offer_coupling(*found)
 
-    def sparse_near(self, tuples: Tuples, masses: Floats, deadline: float) -> tuple[Tuples, Floats]:
-        """Return a sparse coupling near one that may be dense, and may miss its marginals."""
-        run, atoms = self._run, self._atoms.atoms()
-        prepared, gap = run.prepared, max(run.upper - run.lower, 1e-9 * run.upper)
-        potentials = (run.potentials / prepared.weights[prepared.owner])[self._atoms.rows]
+    def sparse_near(
+        self, tuples: Tuples, masses: Floats, potentials: Floats, gap: float, deadline: float
+    ) -> tuple[Tuples, Floats]:
+        """Return a sparse coupling near one that may be dense, and may miss its marginals.
+
+        The potentials should be within about the gap of the optimum.
+        """
+        prepared, atoms = self._run.prepared, self._atoms.atoms()
+        potentials = (potentials / prepared.weights[prepared.owner])[self._atoms.rows]
         reach = np.full(len(potentials), 4 * gap)
         sites = Sites(atoms.points, atoms.offsets, potentials, reach, self._kind)
         points = padded(prepared.centres(tuples))
@@ -149,21 +179,18 @@ class Stage:
         points, masses = thinned(points, masses, max(len(prepared.masses), 100), to_means)
         patch = Patch(points.copy(), np.arange(len(points)))
         supply = whole_masses(masses)[patch.places]
-        units = np.concatenate(
-            [whole_masses(prepared.masses[atoms.rows[s]]) for s in prepared.slices]
-        )
+        units, count = self._units[atoms.rows], len(prepared.weights)
         demand = np.add.reduceat(units, bins.starts[:-1])
+        step = max(1, _BATCH // (len(points) + len(demand) // count))
 
-        def plan(i: int) -> Entries:
+        def batch(first: int) -> list[Entries]:
             check_deadline(deadline)
-            own = sites._replace(offsets=bins.offsets[i : i + 2])
-            coarse = sparse_plan(
-                patch, supply, own, demand[slice(*own.offsets)], tolerance, deadline
-            )[0]
-            fine = to_atoms(coarse, patch.points, bins, atoms.points, units)
-            return fine._replace(targets=atoms.rows[fine.targets])
+            own = sites._replace(offsets=bins.offsets[first : first + step + 1])
+            coarse = sparse_plans(patch, supply, own, demand, tolerance, deadline)[0]
+            fine = (to_atoms(plan, patch.points, bins, atoms.points, units) for plan in coarse)
+            return [Entries(plan.sources, atoms.rows[plan.targets], plan.units) for plan in fine]
 
-        plans = parallel_map(plan, range(len(prepared.weights)))
+        plans = [plan for part in parallel_map(batch, range(0, count, step)) for plan in part]
         if tuples or tuple_count(plans, len(points)) * len(plans) <= MOST_INDICES:
             return glued(prepared, plans, supply, deadline)
         return Plans.of(

@@ -163,7 +163,9 @@ class ProximalLoop:
         run, point = self.run, self.iterate
         if suits(self.prepared) and run.history and not run.solved:
             with suppress(OutOfTime, TooLargeError):
-                found = Stage(run).sparse_near(point.pool.tuples, point.masses, deadline)
+                gap = 10 * point.complementarity + 1e-5 * run.upper
+                near = point.pool.tuples, point.masses, point.potentials, gap
+                found = Stage(run).sparse_near(*near, deadline)
                 run.offer_coupling(*found, sparse=True)
 
     def _round(self) -> float | None:

@@ -43,7 +43,7 @@ class Steering:
 
     def __init__(self, unit: float, trust: float, gap: float) -> None:
         self.unit, self.trust, self.goal, self.room = unit, trust, 0.26 * unit, float(_ROOM)
-        self._best_value, self._gap = -math.inf, gap
+        self._best_value, self._gap, self._first_gap = -math.inf, gap, gap
 
     @classmethod
     def cold(cls, unit: float) -> "Steering":
@@ -68,7 +68,9 @@ class Steering:
 
         # A step into a direction that the pool does not fence in is mostly taken back.
         share = min(1.0, 2.7 * self._gap / violation) if violation else 1.0
-        self._gap = inner + share * violation
+        self._gap = min(inner + share * violation, self._first_gap)
+        if violation > 10 * self._first_gap:  # a warm start must not be thrown away
+            self.trust /= 3
         pace = 2.3 if violation > 0.06 * inner else 32
         self.goal = min(self._gap / pace, 0.35 * estimate, 1.6 * self.goal)
         misplaced = (0.02 * unmet + 0.056 * held) * min(self.unit, estimate)

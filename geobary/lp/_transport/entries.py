@@ -24,7 +24,7 @@ class Entries(NamedTuple):
     targets: Ints
     units: Ints
 
-    def at(self, places: np.ndarray) -> "Entries":
+    def at(self, places: np.ndarray | slice) -> "Entries":
         """Return some of the entries."""
         return Entries(*(part[places] for part in self))
 

@@ -15,7 +15,9 @@ from ..._base.limits import check_deadline
 #: ArcLists to look at between two looks at the clock: a fraction of a second.
 _BUDGET = 20_000_000
 #: The buckets of the search for exact heights. A longer arc is taken to have this length.
-_BUCKETS = 1024
+_BUCKETS = 4096
+#: The search skips this many buckets at once where all are empty.
+_SHELF = 64
 #: Pushes look at this many times all arcs before the heights are measured again.
 _WORK = 1.5
 
@@ -91,12 +93,13 @@ def _advance(network: Network, budget: int) -> bool:
     nodes = len(network.excess)
     queue, alive = np.empty(nodes + 1, np.int32), np.empty(nodes, np.bool_)
     rises, links = np.empty(nodes, np.int64), np.empty((2, nodes + _BUCKETS), np.int32)
+    shelves = np.empty(_BUCKETS // _SHELF, np.int64)
     while budget > 0:
-        count = _measure_heights(network, rises, links, queue, alive)
+        count = _measure_heights(network, rises, links, shelves, queue, alive)
         if not count:
             return True
         work, front, back = int(_WORK * len(network.arcs)), 0, count
-        budget -= work + len(network.arcs)
+        budget -= work + len(network.arcs) + 16 * nodes + _BUCKETS
         while front != back and work > 0:
             node, front = queue[front], front + 1 if front < nodes else 0
             work -= network.first[node + 1] - network.first[node] + 4
@@ -134,7 +137,7 @@ def _discharge(network: Network, node: int, alive: np.ndarray, queue: Tuples, ba
 
 @fused
 def _measure_heights(
-    network: Network, rises: Ints, links: Tuples, queue: Tuples, alive: np.ndarray
+    network: Network, rises: Ints, links: Tuples, shelves: Ints, queue: Tuples, alive: np.ndarray
 ) -> int:
     """Raise each node by its distance from a deficit. Queue those with excess, farthest first.
 
@@ -143,20 +146,22 @@ def _measure_heights(
     nodes, heights, excess = len(rises), network.heights, network.excess
     for bucket in range(nodes, nodes + _BUCKETS):
         links[0, bucket] = links[1, bucket] = bucket
+    for shelf in range(len(shelves)):
+        shelves[shelf] = 0
     waiting = wanted = count = distance = 0
     for node in range(nodes):
         rises[node], alive[node] = 2**62, False
         wanted += excess[node] > 0
         if excess[node] < 0:
             rises[node], waiting = 0, waiting + 1
-            _link(links, node, nodes)
+            _link(links, shelves, node, 0)
     while waiting and count < wanted:
         bucket = nodes + distance % _BUCKETS
         node = links[0, bucket]
         if node == bucket:
-            distance += 1
+            distance += 1 if shelves[distance % _BUCKETS // _SHELF] else _SHELF - distance % _SHELF
             continue
-        _unlink(links, node)
+        _unlink(links, shelves, node, distance)
         alive[node], waiting = True, waiting - 1
         if excess[node] > 0:
             queue[count], count = node, count + 1
@@ -168,11 +173,11 @@ def _measure_heights(
             reached = distance + min(step, _BUCKETS - 1)
             if reached < rises[other]:
                 if rises[other] < 2**62:
-                    _unlink(links, network.others[place])
+                    _unlink(links, shelves, network.others[place], rises[other])
                 else:
                     waiting += 1
                 rises[other] = reached
-                _link(links, network.others[place], nodes + reached % _BUCKETS)
+                _link(links, shelves, network.others[place], reached)
     for node in range(nodes):
         heights[node] += min(rises[node], distance)
         alive[node] |= count == wanted
@@ -182,14 +187,17 @@ def _measure_heights(
 
 
 @fused
-def _link(links: Tuples, node: int, bucket: int) -> None:
+def _link(links: Tuples, shelves: Ints, node: int, distance: int) -> None:
+    bucket = links.shape[1] - _BUCKETS + distance % _BUCKETS
+    shelves[distance % _BUCKETS // _SHELF] += 1
     last = links[1, bucket]
     links[0, node], links[1, node] = bucket, last
     links[0, last] = links[1, bucket] = node
 
 
 @fused
-def _unlink(links: Tuples, node: int) -> None:
+def _unlink(links: Tuples, shelves: Ints, node: int, distance: int) -> None:
+    shelves[distance % _BUCKETS // _SHELF] -= 1
     links[0, links[1, node]], links[1, links[0, node]] = links[0, node], links[1, node]
 
 

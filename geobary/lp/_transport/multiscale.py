@@ -17,7 +17,7 @@ from .bins import Bins, Hierarchy
 from .entries import WHOLE, Entries, whole_masses
 from .network_simplex import ArcLists, network_simplex
 from .pairs import Patch, Sites, cost_kind, dip, totals
-from .plan import as_forest, sparse_plan, to_atoms
+from .plan import as_forest, sparse_plans, to_atoms
 
 #: A level's pairs reach this many dips of a bin, and its flow is right to this share of one.
 _REACH, _TOLERANCE = 8.0, 0.125
@@ -97,7 +97,7 @@ class LargeTransport:
             patch = Patch(sources.points.copy(), np.arange(len(sources.points)))
             supply, demand = (self._bin_units(n, bins) for n, bins in enumerate((sources, targets)))
             setting = (_TOLERANCE * scale, deadline if depth > 2 else math.inf)
-            plan, potentials = sparse_plan(patch, supply[patch.places], sites, demand, *setting)
+            (plan,), potentials = sparse_plans(patch, supply[patch.places], sites, demand, *setting)
             plan = plan._replace(sources=patch.places[plan.sources])
             level, width = _BinPlan(sources, targets, plan, potentials, scale), width / 2
             if depth >= 2:

@@ -1,5 +1,7 @@
 """A sparse plan with exact marginals, from potentials that are nearly optimal."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
@@ -9,44 +11,67 @@ from .flow import cancel_cycles, cheap_flow
 from .pairs import Patch, Sites
 
 #: While the pairs can't carry this share of the mass, they reach so much further, so many times.
-_STRANDED, _FURTHER, _TRIES = 1e-6, 4.0, 8
+_STRANDED, _FURTHER, _TRIES = 1e-7, 4.0, 12
+#: A point needs about this many pairs to choose from, or the masses can't be balanced.
+_CHOICE = 1.5
 
 
-def sparse_plan(
+def sparse_plans(
     patch: Patch, supply: Ints, sites: Sites, demand: Ints, tolerance: float, deadline: float
-) -> tuple[Entries, Floats]:
-    """Return a nearly cheapest plan from the points to one measure, and its atoms' potentials.
+) -> tuple[list[Entries], Floats]:
+    """Return a nearly cheapest plan from the points to each measure, and the atoms' potentials.
 
     It takes pairs within the sites' reach, and their costs count to within the tolerance. What
-    they can't carry is matched in order. The plan's targets are rows of `sites`.
+    they can't carry is matched in order. `demand` and the plans' targets go by the rows of `sites`.
     """
-    (first, last), senders = sites.offsets.tolist(), len(supply)
-    own = Sites(
-        sites.points[first:last],
-        sites.offsets - first,
-        sites.potentials[first:last],
-        sites.reach[first:last],
-        sites.kind,
-    )
+    rows, count = slice(sites.offsets[0], sites.offsets[-1]), len(sites.offsets) - 1
+    offsets, demand, senders = sites.offsets - rows.start, demand[rows], count * len(supply)
+    own = Sites(sites.points[rows], offsets, sites.potentials[rows], sites.reach[rows], sites.kind)
+    excess = np.concatenate([np.tile(supply, count), -demand])
+    arcs, prices, potentials = _flow(patch, own, excess, tolerance, deadline)
+    arcs = as_forest(arcs, prices, senders, len(excess))
+    arcs = arcs.at(np.argsort(arcs.sources, kind="stable"))
+    ends, plans = arcs.sources.searchsorted(len(supply) * np.arange(count + 1)).tolist(), []
+    unmet = np.add.reduceat(excess[senders:] != 0, offsets[:-1]).tolist()
+    for i, (first, last) in enumerate(pairwise(offsets.tolist())):
+        sources, targets, units = arcs.at(slice(ends[i], ends[i + 1]))
+        plan = Entries(sources - i * len(supply), targets - first, units)
+        if unmet[i] or excess[i * len(supply) : (i + 1) * len(supply)].any():
+            plan = _completed(plan, supply, demand[first:last])
+        plans.append(Entries(plan.sources, plan.targets + int(rows.start + first), plan.units))
+    return plans, potentials
+
+
+def _flow(
+    patch: Patch, sites: Sites, excess: Ints, tolerance: float, deadline: float
+) -> tuple[Entries, Floats, Floats]:
+    """Return a flow from slots to atoms, its entries' excess costs, and the atoms' potentials."""
+    ones, potentials = np.ones(len(sites.offsets) - 1), sites.potentials
+    senders, prices = len(excess) - len(potentials), np.empty(0)
+    old = Entries(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64))
     for tries in range(_TRIES):
-        wider = own._replace(reach=own.reach * _FURTHER**tries)
-        heads, tails, costs, _ = patch.pairs(wider, np.ones(1), tolerance)[1]
-        if len(costs) < 1.5 * senders and 2 * tries < _TRIES:  # too few choices to balance
+        targets, sources, costs, _ = patch.pairs(sites, ones, tolerance)[1]
+        sites = sites._replace(reach=sites.reach * _FURTHER)
+        if len(costs) < _CHOICE * senders and tries < 3:
             continue
-        heads += np.int32(senders)
-        flows, excess = np.zeros(len(costs), np.int64), np.concatenate([supply, -demand])
-        heights = cheap_flow(tails, heads, costs, flows, excess, senders, deadline)
-        if excess[excess > 0].sum() < _STRANDED * WHOLE:
+        # What has flowed so far stays unless it is in the way, and the rest goes more coarsely.
+        new = Entries(sources, targets, np.zeros(len(costs), np.int64))
+        arcs = Entries(*map(np.concatenate, zip(old, new, strict=True)))
+        prices, costs = (
+            np.append(prices, costs * np.float64(tolerance)),
+            np.pad(costs, (len(prices), 0)),
+        )
+        tails, heads = arcs.sources.astype(np.int32), (arcs.targets + senders).astype(np.int32)
+        heights = cheap_flow(tails, heads, costs, arcs.units, excess, senders, deadline)
+        potentials = potentials - tolerance * heights[senders:]
+        old, prices, tolerance = (
+            arcs.at(arcs.units > 0),
+            prices[arcs.units > 0],
+            tolerance * _FURTHER,
+        )
+        if np.maximum(excess, 0).sum(dtype=float) < _STRANDED * WHOLE * len(ones):
             break
-    used = np.flatnonzero(flows)
-    tails, heads, flows = tails[used], heads[used], flows[used]
-    plan, prices = Entries(tails, heads - np.int32(senders), flows), costs[used].astype(np.float64)
-    if excess.any():
-        plan = _completed(plan, supply, demand)
-        prices = np.append(prices, np.full(len(plan.units) - len(prices), 2.0**30))
-    plan = as_forest(plan, prices, senders, len(excess))
-    potentials = own.potentials - tolerance * heights[senders:]
-    return plan._replace(targets=plan.targets + first), potentials
+    return old, prices, potentials
 
 
 def as_forest(plan: Entries, costs: Floats, sources: int, nodes: int) -> Entries:
@@ -69,7 +94,7 @@ def _completed(plan: Entries, supply: Ints, demand: Ints) -> Entries:
     np.subtract.at(demand, plan.targets, units)
     sources, targets = np.flatnonzero(supply), np.flatnonzero(demand)
     rest = in_order(supply[sources], demand[targets])
-    kept = plan._replace(units=units)
+    kept = plan._replace(units=units).at(units > 0)
     parts = zip(kept, (sources[rest.sources], targets[rest.targets], rest.units), strict=True)
     return Entries(*(np.concatenate(part) for part in parts))
 
