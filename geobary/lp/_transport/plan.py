@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
+from ..._base.limits import check_deadline
 from .bins import Bins
 from .entries import WHOLE, Entries, by_group, in_order
 from .flow import cancel_cycles, cheap_flow
@@ -14,6 +15,10 @@ from .pairs import Patch, Sites
 _STRANDED, _FURTHER, _TRIES = 1e-7, 4.0, 12
 #: A point needs about this many pairs to choose from, or the masses can't be balanced.
 _CHOICE = 1.5
+#: With more pairs than this for each point and atom, only the atoms in want reach further.
+_CROWDED = 8
+#: A flow's costs are at most this many times its tolerance.
+_STEPS = 1e5
 
 
 def sparse_plans(
@@ -49,11 +54,15 @@ def _flow(
     ones, potentials = np.ones(len(sites.offsets) - 1), sites.potentials
     senders, prices = len(excess) - len(potentials), np.empty(0)
     old = Entries(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64))
+    last = False
     for tries in range(_TRIES):
+        check_deadline(deadline)
         targets, sources, costs, _ = patch.pairs(sites, ones, tolerance)[1]
-        sites = sites._replace(reach=sites.reach * _FURTHER)
         if len(costs) < _CHOICE * senders and tries < 3:
+            sites = sites._replace(reach=sites.reach * _FURTHER)
             continue
+        coarser = max(float(costs.max()) / _STEPS, 1.0)
+        costs, tolerance = costs / np.float32(coarser), tolerance * coarser
         # What has flowed so far stays unless it is in the way, and the rest goes more coarsely.
         new = Entries(sources, targets, np.zeros(len(costs), np.int64))
         arcs = Entries(*map(np.concatenate, zip(old, new, strict=True)))
@@ -69,8 +78,14 @@ def _flow(
             prices[arcs.units > 0],
             tolerance * _FURTHER,
         )
-        if np.maximum(excess, 0).sum(dtype=float) < _STRANDED * WHOLE * len(ones):
+        if last or np.maximum(excess, 0).sum(dtype=float) < _STRANDED * WHOLE * len(ones):
             break
+        last, wanting = len(costs) > _CROWDED * len(excess), excess[senders:] < 0
+        if last and wanting.sum() * len(patch.points) > 2 * len(costs):
+            break
+        # To reach a far atom, all would have to reach so far that every pair is taken.
+        reach = np.where(wanting, np.inf, sites.reach) if last else sites.reach * _FURTHER
+        sites = sites._replace(reach=reach)
     return old, prices, potentials
 
 
