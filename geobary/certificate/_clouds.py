@@ -31,9 +31,14 @@ class Cloud(NamedTuple):
     @classmethod
     def of(cls, given: Numbers, precise: bool) -> "Cloud":
         """Read points of shape (n, d). Their exact values are slow, so they are optional."""
-        floats = given.floats.T
-        rests = given.residuals.T if precise else np.zeros_like(floats)
+        floats = given.floats.T.copy()  # `take` would copy all of a transposed array each time
+        rests = given.residuals.T.copy() if precise else np.zeros_like(floats)
         return cls(floats, rests, 2 * ULP * abs(rests) if precise else ULP * abs(floats))
+
+    @classmethod
+    def joined(cls, clouds: list["Cloud"]) -> "Cloud":
+        """Put the points of several clouds in one."""
+        return cls(*(np.ascontiguousarray(np.hstack(part)) for part in zip(*clouds, strict=True)))
 
     def at(self, indices: Ints) -> "Cloud":
         """Return the points at an array of indices, of any shape."""
@@ -56,7 +61,7 @@ class FloatProblem:
         size = max(abs(part.floats).max() for part in given)
         self.precise = self.starts[-1] * problem.dimension <= _FEW or size > 1000 * length
         clouds = [Cloud.of(part, self.precise) for part in given]
-        self.atoms = Cloud(*(np.hstack(parts) for parts in zip(*clouds, strict=True)))
+        self.atoms = Cloud.joined(clouds)
         # Normalising again by a correctly rounded sum leaves the error of six roundings.
         self.masses = np.concatenate([m.masses / math.fsum(m.masses.data) for m in measures])
         self.mass_doubts = 4 * ULP * self.masses + _TINY_MASS

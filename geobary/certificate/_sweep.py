@@ -75,7 +75,7 @@ def sweep(
     sizes, kind = np.diff(given.starts), _KINDS[type(given.ground)]
     rows = np.flatnonzero(np.isin(np.repeat(np.arange(len(sizes)), sizes), given.active))
     clouds = [given.atoms.at(rows), *([] if support is None else [given.support])]
-    local, size, doubt = _centred(Cloud(*(np.hstack(part) for part in zip(*clouds, strict=True))))
+    local, size, doubt = _centred(Cloud.joined(clouds))
     if kind == _CHEBYSHEV and dimension <= 2 and support is None:
         local[:2], kind = np.array([[0.5, 0.5], [0.5, -0.5]]) @ local[:2], _TAXICAB
         dimension = 2
