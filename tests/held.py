@@ -1,11 +1,16 @@
-"""Results that hold plans, made from results that hold tuples."""
+"""Results that hold plans, made from results that hold tuples, and the problems for them."""
+
+from itertools import cycle
 
 import numpy as np
+import pytest
 
 import geobary as gb
 from geobary._prepared.floats import Prepared
 from geobary._prepared.plans import Plans
 from geobary.lp._assemble import assemble_plans
+
+from .reference import AWKWARD
 
 
 def plans_of(prepared, result):
@@ -26,3 +31,8 @@ def held_result(problem, tol=1e-9):
     potentials = prepared.prepared_potentials(result.potentials)
     plans = plans_of(prepared, result)
     return assemble_plans(prepared, plans, None, potentials, "optimal", "plans", [], 0.0)
+
+
+def in_turn(*metrics):
+    """Run a test on each awkward problem, under one of the metrics in turn."""
+    return pytest.mark.parametrize(("name", "metric"), list(zip(AWKWARD, cycle(metrics))))

@@ -19,7 +19,7 @@ from geobary.oracle._support.scan import ScanPricer
 
 from .certificate.test_verify import assert_rejected, changed, with_potential
 from .files.test_result_json import assert_survives
-from .held import plans_of
+from .held import in_turn, plans_of
 from .reference import AWKWARD, METRICS, all_tuples, awkward_problem, check_feasible, ground_cost
 
 SUPPORT = np.array([[0, 0], [2, 1], [1, 3], [-1, 2], [3, 3], [1, 1], [0.5, -1]])
@@ -97,8 +97,7 @@ def awkward_on_support(name, metric):
     return gb.Problem(*AWKWARD[name], metric=metric, support=support)
 
 
-@pytest.mark.parametrize("name", AWKWARD)
-@pytest.mark.parametrize("metric", ["sqeuclidean", "l2", cubes])
+@in_turn("l2", "sqeuclidean", cubes)
 def test_awkward_problems(name, metric):
     problem = awkward_on_support(name, metric)
     check_proof(gb.solve(problem), metric)

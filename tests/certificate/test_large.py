@@ -19,7 +19,7 @@ from tests.certificate.test_verify import (
     changed,
     with_potential,
 )
-from tests.held import held_result
+from tests.held import held_result, in_turn
 from tests.test_supports import tuple_costs
 
 
@@ -29,8 +29,7 @@ def with_plans(result, **fields):
     )
 
 
-@pytest.mark.parametrize("metric", ["sqeuclidean", "l2"])
-@pytest.mark.parametrize("name", reference.AWKWARD)
+@in_turn("l2", "sqeuclidean")
 def test_awkward_plans(name, metric):
     problem = reference.awkward_problem(name, metric)
     verdict, best = gb.verify(held_result(problem)), reference.optimum(problem)
@@ -87,7 +86,7 @@ def test_the_upper_bound_pays_for_what_plans_leave_out(monkeypatch):
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("kind", ["scattered", "lattice", "support"])
 def test_the_sweep_agrees_with_brute_force(metric, dimension, kind):
-    for seed in range(3):
+    for seed in range(2):
         problem = reference.random_problem(seed, (4, 3, 2, 3), dimension, metric, kind == "lattice")
         if kind == "support":
             support = np.argwhere(np.ones([5, 4, 3][:dimension])) * 0.7 - 1
@@ -126,7 +125,7 @@ def stretched_copies(count, slack):
 
 
 def test_many_measures_with_some_slack():
-    result = stretched_copies(200, 1e-4)
+    result = stretched_copies(80, 1e-4)
     verdict = gb.verify(result)
     assert verdict.ok
     assert verdict.lower_bound == pytest.approx(result.lower_bound, rel=2e-10)

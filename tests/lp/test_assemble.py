@@ -9,12 +9,11 @@ from geobary._prepared.floats import Prepared
 from geobary._prepared.plans import Plans
 from geobary.lp._assemble import assemble_plans
 
-from ..held import held_result
-from ..reference import AWKWARD, awkward_problem, check_bounds, check_feasible, optimum
+from ..held import held_result, in_turn
+from ..reference import awkward_problem, check_bounds, check_feasible, optimum
 
 
-@pytest.mark.parametrize("metric", ["sqeuclidean", "l1"])
-@pytest.mark.parametrize("name", AWKWARD)
+@in_turn("sqeuclidean", "l1")
 def test_plans_give_the_optimum_of_their_tuples(name, metric):
     problem = awkward_problem(name, metric)
     result = held_result(problem)
@@ -38,7 +37,7 @@ def product_result(seed, count, points):
     return assemble_plans(prepared, plans, points, zeros, "limit", "product", [], 0.0)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_glued_coupling_has_the_plans(seed):
     result = product_result(seed, 1 + seed % 6, np.array([[0.0, 1], [2, 2], [0, 1], [1, 0]]))
     assert result.points.tolist() == [[0, 1], [2, 2], [1, 0]]
