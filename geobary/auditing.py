@@ -10,7 +10,7 @@ from .errors import warn
 from .lp._couplings.candidate import read_candidate, transports_from
 from .measure import Measure
 from .methods import method_named
-from .options import Callback, Options
+from .options import Callback, Options, with_shared_options
 from .problem import Problem
 from .result import Result
 
@@ -54,6 +54,7 @@ class Audit:
         return f"<Audit: cost {self.cost:.12g}, excess {excess}>"
 
 
+@with_shared_options
 def audit(
     problem: Problem,
     candidate: Any,
@@ -69,10 +70,23 @@ def audit(
 ) -> Audit:
     """Return a candidate's true cost, and how far above the optimum it is.
 
-    `candidate` is a `Measure`, a `Result`, or an array of points with equal masses. The options go
-    to `solve`, which starts from the candidate unless `init` is given. If it stops at
-    `time_limit`, `excess_bounds` still holds the true excess. The candidate's own cost is always
-    computed in full, in floats.
+    The cost of a candidate ν is Σ λ_i W(μ_i, ν). This solves those k transports, in floats, and
+    then the problem. On very large problems, and at a time limit, the candidate's cost is only
+    bracketed. `excess_bounds` allows for that, and for a solve that stops early.
+
+    Args:
+        problem: The measures μ_i, their weights λ_i and the metric.
+        candidate: A `Measure`, a `Result`, or points of shape (m, d) with equal masses.
+        time_limit: Seconds in all. The candidate's transports get half of them.
+        init: A `Measure`, a `Result` or points to start from, in place of the candidate.
+
+    Returns:
+        An audit with the candidate's `cost`, the `best` result, the `excess` of the one's cost
+        over the other's, and `excess_bounds`, between which the excess over the optimum lies.
+
+    Raises:
+        InputError: If an option is not valid, or the candidate is empty or of another dimension.
+        TooLargeError: If the problem is over the method's limit.
 
     >>> audit(Problem([[0, 4], [2, 8]]), [1, 5])
     <Audit: cost 3, excess 0.5>

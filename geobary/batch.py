@@ -18,7 +18,7 @@ import numpy as np
 
 from .errors import GeobaryError, GeobaryWarning, InputError, SolverError, warn, warnings_sent_to
 from .methods import method_named, solve
-from .options import Callback, Options
+from .options import Callback, Options, with_shared_options
 from .problem import Problem
 from .result import Result
 
@@ -29,6 +29,7 @@ _Notice = tuple[str, type[Warning]]
 _DASK_METHODS = [["func", "callback"], ["n_jobs"]]
 
 
+@with_shared_options
 def solve_many(
     problems: Iterable[Problem],
     *,
@@ -48,13 +49,14 @@ def solve_many(
     says so. Ctrl-C, or the loss of all workers, returns what is finished in the same way. The
     workers' warnings are raised here, each with its problem's index.
 
-    `time_limit` is for each problem, `progress` shows one bar that counts finished problems, and
-    `callback` runs in the worker that has the problem.
-
     Args:
         problems: An iterable of `Problem`s.
         n_jobs: The number of workers, or −1 for one per core. None means 1, unless
             `joblib.parallel_config` sets a number or a backend such as Dask.
+        time_limit: Seconds for each problem, after which its best result so far comes back.
+        progress: Show one bar, which counts the finished problems.
+        callback: A function that is called after each round, as in `solve`. It runs in the worker
+            that has the problem, so it can stop that solve but not change your variables.
 
     Returns:
         A list with a `Result` or a `GeobaryError` for each problem.

@@ -2,9 +2,10 @@
 
 import math
 import numbers
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from ._base.arrays import Floats, Ints
 from .errors import InputError
@@ -44,7 +45,7 @@ Callback = Callable[[Event], Any]
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The checked options of one run. `geobary.solve` documents them."""
+    """The checked options of one run. `SHARED_OPTIONS` describes them."""
 
     exact: bool = False
     tol: float = 1e-9
@@ -74,3 +75,42 @@ class Options:
     def seconds(self) -> float:
         """The time limit, or infinity."""
         return math.inf if self.time_limit is None else float(self.time_limit)
+
+
+#: What each public function's `Args:` says of these keywords, unless it has words of its own.
+SHARED_OPTIONS = {
+    "method": """The algorithm, by name. "auto" suits every problem. docs/methods.md lists the
+    others, such as "power-diagram", "n-col" and "two-approximation".""",
+    "exact": """Also find the optimum in rational numbers, and prove it in exact arithmetic.
+    It comes as `result.exact`. An "l2" median is irrational, and is refused.""",
+    "tol": """The relative gap, (cost − lower_bound) / cost, at which a result is "optimal".
+    On a large problem, 0.01 is far quicker than the default.""",
+    "time_limit": """Seconds. At the limit, or on Ctrl-C, the best feasible result so far comes
+    back with the status "limit" and a `GeobaryWarning`.""",
+    "init": """A `Measure`, a `Result` or points of shape (m, d) to start from. The answer
+    costs no more than this start.""",
+    "solver": """The name of a CVXPY solver, such as "HIGHS" or "CLARABEL", on which to run the
+    method's linear programs.""",
+    "progress": "Show a bar with the gap, on standard error.",
+    "callback": """A function that is called after each round, with an event that has `round`,
+    `seconds`, `lower_bound`, `upper_bound`, `gap`, `potentials`, `cuts` and
+    `reduced_costs`. If it returns True, the run stops as at a time limit.""",
+}
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def with_shared_options(function: _Function) -> _Function:
+    """End a function's `Args:` with the shared options that it takes and does not describe."""
+    text = function.__doc__ or ""  # python -OO strips docstrings
+    if section := re.search(r"^( *)Args:\n(?:\1 .*\n)+", text, re.MULTILINE):
+        margin = section[1] + "    "
+        own = ", ".join(re.findall(rf"^{margin}(\w[\w, ]*):", section[0], re.MULTILINE))
+        lines = [
+            f"{margin}{line}\n"
+            for name, words in SHARED_OPTIONS.items()
+            if name in (function.__kwdefaults__ or ()) and name not in own.split(", ")
+            for line in f"{name}: {words}".splitlines()
+        ]
+        function.__doc__ = "".join([text[: section.end()], *lines, text[section.end() :]])
+    return function

@@ -49,7 +49,14 @@ class Arrangement:
         return self.normals.shape[1]
 
     def locate(self, points: Any) -> Ints:
-        """Return the signs of each point, exactly. On a hyperplane the sign is 0."""
+        """Return the signs of each point, exactly. On a hyperplane the sign is 0.
+
+        Args:
+            points: Shape (m, d), or (d,) for one point, or (m,) on the line.
+
+        Returns:
+            For each point, the sign of normal·y − offset for each hyperplane.
+        """
         given, shape = read_points(points, self.dimension)
         planes = Numbers(np.column_stack([self.normals, -self.offsets]), "hyperplanes").fractions
         values = given.fractions.reshape(-1, self.dimension) @ planes[:, :-1].T + planes[:, -1]

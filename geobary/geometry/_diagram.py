@@ -51,6 +51,11 @@ class Diagram(ABC):
     """The partition of space by which site minimises c(y, site) − weight.
 
     `power_diagram` and `c_diagram` make one. Its parts are computed when first asked for.
+
+    Args:
+        sites: Shape (n, d), or (n,) on the line.
+        weights: Shape (n,), of any sign, or None for the Voronoi diagram.
+        metric: The cost c. The class is abstract, so its subclasses supply that.
     """
 
     def __init__(self, sites: Any, weights: Any, metric: Metric) -> None:
@@ -100,8 +105,16 @@ class Diagram(ABC):
     def locate(self, points: Any) -> Ints:
         """Return the index of the site that owns each point. Ties go to the lowest index.
 
-        `points` has shape (m, d), or (d,) for one point, or (m,) on the line. The answer is exact:
-        what floats cannot decide is decided in rationals.
+        The answer is exact: what floats cannot decide is decided in rationals.
+
+        Args:
+            points: Shape (m, d), or (d,) for one point, or (m,) on the line.
+
+        Returns:
+            The indices, of shape (m,), or one index for one point.
+
+        Raises:
+            InputError: The points have another dimension, or are not finite.
         """
         given, shape = read_points(points, self.dimension)
         floats = given.floats.reshape(-1, self.dimension)
@@ -126,6 +139,12 @@ class Diagram(ABC):
             bounds: (xmin, ymin, xmax, ymax).
             tolerance: How far a drawn edge may lie from a curved one. By default it is a
                 millionth of the rectangle's diagonal. Straight edges do not need it.
+
+        Returns:
+            A `Polygon` or `MultiPolygon` for each site, in their order.
+
+        Raises:
+            InputError: The dimension is not 2, or `bounds` is no rectangle.
         """
         import shapely
 

@@ -33,7 +33,12 @@ class OverlayCell(NamedTuple):
 
 
 class Overlay:
-    """The intersections of one cell from each of k diagrams. `overlay` makes one."""
+    """The intersections of one cell from each of k diagrams. `overlay` makes one.
+
+    Args:
+        diagrams: Power diagrams or c-diagrams, all of one dimension.
+        max_cells: Stop with an error rather than hold more cells, or convex pieces of them.
+    """
 
     def __init__(self, diagrams: Iterable[Diagram], *, max_cells: int = MAX_CELLS) -> None:
         self._diagrams = _read_diagrams(diagrams)
@@ -63,7 +68,14 @@ class Overlay:
         return tuple(sorted(cells, key=lambda cell: cell.indices))
 
     def locate(self, points: Any) -> Ints:
-        """Return the tuple of sites that owns each point: shape (m, d) to (m, k)."""
+        """Return the tuple of sites that owns each point.
+
+        Args:
+            points: Shape (m, d), or (d,) for one point, or (m,) on the line.
+
+        Returns:
+            A site's index for each diagram, of shape (m, k), or (k,) for one point.
+        """
         return np.stack([diagram.locate(points) for diagram in self.diagrams], axis=-1)
 
     def polygons(
@@ -71,7 +83,13 @@ class Overlay:
     ) -> list[Polygon | MultiPolygon]:
         """Return each cell's part of a rectangle in the plane, as a shapely shape, perhaps empty.
 
-        They come in the order of `cells`. `Diagram.polygons` describes the arguments.
+        Args:
+            bounds: (xmin, ymin, xmax, ymax).
+            tolerance: How far a drawn edge may lie from a curved one. By default it is a
+                millionth of the rectangle's diagonal.
+
+        Returns:
+            A `Polygon` or `MultiPolygon` for each of `cells`, in their order.
         """
         import shapely
 

@@ -59,7 +59,11 @@ class PowerCell(Cell):
         return self._diagram._halfspaces(self.site)[:, -1]
 
     def generators(self) -> Generators:
-        """Return the cell's `vertices`, `rays` and `lines`. The diagram must be exact."""
+        """Describe the cell by what generates it. The diagram must be exact.
+
+        Returns:
+            Its `vertices`, `rays` and `lines`, as rows of d rationals.
+        """
         diagram = self._diagram
         if not diagram.exact:
             raise InputError("generators need a diagram made with exact=True")
@@ -72,6 +76,11 @@ class PowerDiagram(Diagram):
     """The partition of space by which site minimises ‖y − site‖² − weight.
 
     `power_diagram` makes one. Its cells are convex polyhedra.
+
+    Args:
+        sites: Shape (n, d), or (n,) on the line.
+        weights: Shape (n,), of any sign, or None for the Voronoi diagram.
+        exact: Compute the cells as rational polyhedra. This needs pycddlib.
     """
 
     def __init__(self, sites: Any, weights: Any = None, *, exact: bool = False) -> None:

@@ -93,7 +93,11 @@ class Pricer(ABC):
 
 
 class Oracle(ABC):
-    """Solves SEP for one `problem`, in the user's units and indices."""
+    """Solves the separation problem (SEP): given potentials, find a tuple of least reduced cost.
+
+    A tuple picks one atom of each measure. Its reduced cost is its cost minus its atoms'
+    potentials. Everything is in the units and the atom order of `problem`.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = check_problem(problem)
@@ -135,7 +139,7 @@ class Oracle(ABC):
         Only `EnumerationOracle` and `TupleSearchOracle` look for exactly the cheapest.
 
         Args:
-            potentials: As in `separate`.
+            potentials: k arrays, the i-th of shape (n_i,), in the problem's units and atom order.
             count: The most tuples to return.
             below: Tuples after the first must have a reduced cost below this.
 

@@ -12,7 +12,7 @@ from ..._base.arrays import Floats, distinct_rows
 from ..._base.limits import check_size
 from ..._prepared.floats import Prepared
 from ...errors import InputError
-from ...options import Callback, Options
+from ...options import Callback, Options, with_shared_options
 from ...problem import Problem, check_problem, require_barycenter
 from ...result import Result
 from .._couplings.candidate import read_candidate
@@ -29,6 +29,7 @@ _FEW_MEASURES, _MAX_EQUATIONS = 20, 10_000
 _LEAST_GAIN = 1e-3
 
 
+@with_shared_options
 def two_approximation(
     problem: Problem,
     *,
@@ -43,13 +44,18 @@ def two_approximation(
 ) -> Result:
     """Algorithm 1: the best measure on the union of the input supports, under any metric.
 
+    It follows Borgwardt, *An LP-based, Strongly-Polynomial 2-Approximation
+    Algorithm for Sparse Wasserstein Barycenters*.
+
     It costs at most twice the optimum and has at most N − k + 1 points, which may split their mass.
-    The points of `init` join the support, and `tol` is the accuracy on that support. The LP of 200
-    or more measures on at most 50 points is decomposed, unless a `solver` is named.
+    The LP of 200 or more measures on at most 50 points is decomposed, unless a `solver` is named.
 
     Args:
         problem: The k measures with N atoms in all, their weights and the metric.
         max_variables: The limit on the LP, which has N + 1 variables for each distinct point.
+        exact: Must be False, as the answer is no optimum.
+        tol: The relative accuracy of the answer among the measures on that support.
+        init: A `Measure`, a `Result` or points of shape (m, d), whose points join the support.
 
     Returns:
         A `Result` with status "approximate", whose lower bound holds for all supports.
@@ -70,6 +76,7 @@ def two_approximation(
     return run.answer()
 
 
+@with_shared_options
 def recover_non_mass_split(
     result: Result,
     *,
@@ -84,13 +91,15 @@ def recover_non_mass_split(
 ) -> Result:
     """Algorithm 2: spread a result's points out, so that each serves one atom per measure.
 
-    The cost does not rise, and the lower bound is the given result's. It takes no `tol`, `init` or
-    `solver`.
+    It usually follows `two_approximation`. The cost does not rise, and the lower bound is the
+    given result's.
 
     Args:
         result: Any result of a barycenter problem with k measures.
         local_cutoff: A point that serves at most so many atoms is replaced by their exact
             barycenter, if they make at most 5,000 tuples. Other points are spread greedily.
+        exact: Must be False, as the answer is no optimum.
+        tol, init, solver: Must keep their defaults, as no LP is solved.
 
     Returns:
         A `Result` with status "approximate", in which each point is the mean of its one tuple.
@@ -137,6 +146,7 @@ def non_mass_split(problem: Problem, options: Options) -> Result:
     return run.answer()
 
 
+@with_shared_options
 def iterative_improvement(
     problem: Problem,
     *,
@@ -153,8 +163,10 @@ def iterative_improvement(
 ) -> Result:
     """Algorithm 3: alternate Algorithms 1 and 2, each LP on the last support, until nothing moves.
 
+    Those are `two_approximation` and `recover_non_mass_split`.
+
     The result costs no more than Algorithm 1's, has at most N − k + 1 points and splits no mass.
-    With optimal LPs its transport is optimal too. The points of `init` join the first support.
+    With optimal LPs its transport is optimal too.
 
     Args:
         problem: A barycenter problem of k measures with N atoms in all.
@@ -162,10 +174,14 @@ def iterative_improvement(
             "inexact" takes 70 steps of mirror descent on each LP after the first, and ends once a
             round gains under 0.1%. `result.method` then says so. "auto" is "inexact" for over 20
             measures with k (N − k + 1) over 10,000, unless a `solver` is named.
-        local_cutoff: As in `recover_non_mass_split`. The default is the paper's: 2 k if there are
-            more distinct points than measures, or else k + ln k.
+        local_cutoff: A point that serves at most so many atoms is replaced by their exact
+            barycenter. The default is the paper's: 2 k if there are more distinct points than
+            measures, or else k + ln k.
         max_variables: The limit on each LP. If a later one would be over it, the last answer comes
             back with status "limit".
+        exact: Must be False, as the answer is no optimum.
+        tol: The relative accuracy of each LP on its own support.
+        init: A `Measure`, a `Result` or points of shape (m, d), which join the first support.
 
     Returns:
         A `Result` with status "approximate", whose lower bound holds for all supports.

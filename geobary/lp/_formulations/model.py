@@ -12,7 +12,7 @@ from ..._base.arrays import Floats, Ints, frozen
 from ..._base.limits import count_text, refusal
 from ..._prepared.floats import Prepared
 from ...errors import TooLargeError
-from ...options import Callback, Options
+from ...options import Callback, Options, with_shared_options
 from ...problem import Problem, check_problem
 from ...result import Result
 from .._run import Run
@@ -86,10 +86,17 @@ class Model(ABC):
 
         Its variables are named as in the paper: "w" is mass on tuples, "z" is mass on points, and
         "y" is transport from points to atoms.
+
+        Returns:
+            The `cvxpy.Problem`, with those variables in its `var_dict`.
+
+        Raises:
+            TooLargeError: The model is over its `max_variables`.
         """
         masses = [measure.masses for measure in self._atoms.problem.measures]
         return self._program.to_cvxpy(np.concatenate(masses))
 
+    @with_shared_options
     def solve(
         self,
         *,
@@ -102,6 +109,11 @@ class Model(ABC):
         callback: Callback | None = None,
     ) -> Result:
         """Solve the LP on a CVXPY solver, by default HiGHS.
+
+        A model of `fixed_support` takes neither `exact` nor `init`.
+
+        Args:
+            solver: The name of a CVXPY solver, such as "CLARABEL".
 
         Returns:
             A `Result`. It is "optimal" only if the solver's duals hold on every variable.

@@ -9,7 +9,7 @@ from ..._base.limits import check_size
 from ..._prepared.floats import Prepared
 from ..._prepared.own_cost import OfTuple
 from ...errors import InputError
-from ...options import Callback
+from ...options import Callback, with_shared_options
 from ...oracle._enumeration.search import EnumerationPricer, check_tuple_count
 from ...oracle._interface import Pricer
 from ...problem import Problem
@@ -48,6 +48,7 @@ def _pricer(prepared: Prepared, oracle: Any, strategy: str, max_tuples: int | No
     return pricer
 
 
+@with_shared_options
 def column_generation(
     problem: Problem,
     oracle: Any = None,
@@ -73,15 +74,17 @@ def column_generation(
     master runs on `solver`, or else on HiGHS with its basis kept.
 
     Args:
-        problem: Any problem.
-        oracle: As in `cutting_plane`. The default is `EnumerationOracle`, the only one that finds
-            exactly the best columns beyond the first.
+        problem: The measures, their weights and the metric, without a support.
+        oracle: What finds a tuple of least reduced cost, in any form that `cutting_plane` takes.
+            The default is `EnumerationOracle`, which finds exactly the best further ones too.
         strategy: Each round "1-col" adds the best tuple, "n-col" as many of the best as there are
             measures, and "all-col" every improving one.
         delete_columns: Drop the columns that have left the basis, whenever the cost has fallen.
         max_tuples: The most tuples. The default is that of `EnumerationOracle`, or 5,000,000 for
             "all-col".
-        potentials, cost, centre: As in `cutting_plane`.
+        potentials: Where to ask first: k arrays, the i-th of shape (n_i,), feasible or not.
+        cost: A function from a tuple of k atom indices to its cost, in place of the metric's.
+        centre: With `cost`, a function from such a tuple to its point, of shape (d,).
 
     Returns:
         The optimum, at a vertex. If the run is stopped or its master fails, the status is "limit".

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..._prepared.own_cost import OfTuple
-from ...options import Callback
+from ...options import Callback, with_shared_options
 from ...problem import Problem
 from ...result import Result
 from .._run import start_run
@@ -18,6 +18,7 @@ from .oracle_choice import (
 )
 
 
+@with_shared_options
 def cutting_plane(
     problem: Problem,
     oracle: Any = None,
@@ -40,7 +41,7 @@ def cutting_plane(
     cost. The *master* is this LP on the tuples found so far.
 
     Args:
-        problem: Any problem.
+        problem: The measures, their weights and the metric, without a support.
         oracle: One of `geobary.oracle`, a function of the potentials, or any object with such a
             method `separate`. It returns a `Separation` of least reduced cost, or a list that
             holds one. The default is the fastest built-in oracle.

@@ -16,7 +16,7 @@ from ..._base.arguments import choose
 from ..._base.arrays import Floats, Tuples, distinct_rows
 from ..._base.limits import check_size
 from ..._prepared.floats import Prepared, heaviest_rows
-from ...options import Callback
+from ...options import Callback, with_shared_options
 from ...oracle._enumeration.blocks import Scan
 from ...oracle._enumeration.search import check_tuple_count
 from ...problem import Problem
@@ -184,6 +184,7 @@ def decompose(run: Run, pair: list[int]) -> None:
             run.stop()
 
 
+@with_shared_options
 def dantzig_wolfe(
     problem: Problem,
     *,
@@ -205,7 +206,7 @@ def dantzig_wolfe(
     to HiGHS and to the network simplex method.
 
     Args:
-        problem: Any problem.
+        problem: The measures, their weights and the metric, without a support.
         variant: "DW-L" prices on the two measures with the most atoms, and "DW-A" on the first two.
         max_tuples: The most tuples, as in `EnumerationOracle`.
 

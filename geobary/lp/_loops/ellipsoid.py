@@ -21,7 +21,7 @@ from ..._base.limits import check_size
 from ..._base.tuple_set import TupleSet
 from ..._prepared.floats import heaviest_rows
 from ..._prepared.own_cost import OfTuple
-from ...options import Callback
+from ...options import Callback, with_shared_options
 from ...oracle._interface import Pricer, Request
 from ...problem import Problem
 from ...result import Result
@@ -135,6 +135,7 @@ def _first_width(search: _EllipsoidSearch) -> float:
     return 2 * float(prepared.weights @ farthest)
 
 
+@with_shared_options
 def ellipsoid(
     problem: Problem,
     oracle: Any = None,
@@ -153,12 +154,16 @@ def ellipsoid(
 ) -> Result:
     """Solve the dual by the ellipsoid method, then the primal on the tuples that it met.
 
-    With n = N − k free potentials it makes up to about 40 n² queries, so it suits small problems.
-    `solver` runs the one LP at the end.
+    With k measures of N atoms in all there are n = N − k free potentials. It makes up to about
+    40 n² queries, so it suits small problems. `solver` runs the one LP at the end.
 
     Args:
-        problem: Any problem.
-        oracle, potentials, cost, centre: As in `cutting_plane`.
+        problem: The measures, their weights and the metric, without a support.
+        oracle: What finds a tuple of least reduced cost, in any form that `cutting_plane` takes.
+            The default is the fastest built-in oracle.
+        potentials: Where to ask first: k arrays, the i-th of shape (n_i,), feasible or not.
+        cost: A function from a tuple of k atom indices to its cost, in place of the metric's.
+        centre: With `cost`, a function from such a tuple to its point, of shape (d,).
         max_variables: The largest n.
 
     Returns:

@@ -8,7 +8,7 @@ from ..._base.arrays import Floats, Tuples
 from ..._prepared.floats import Prepared
 from ..._prepared.north_west import north_west
 from ...errors import InputError
-from ...options import Callback
+from ...options import Callback, with_shared_options
 from ...problem import Problem
 from ...result import Result
 from .._couplings.repair import repair
@@ -24,6 +24,7 @@ def greedy_coupling(prepared: Prepared) -> tuple[Tuples, Floats]:
     return repair(prepared, steps + prepared.offsets[:-1], masses)
 
 
+@with_shared_options
 def greedy_vertex(
     problem: Problem,
     *,
@@ -39,10 +40,11 @@ def greedy_vertex(
 
     It ignores the costs, so its status is "approximate". Repeated atoms count where they first
     stand. The lower bound comes from transport between pairs of measures, for as many pairs as
-    are cheap, on `solver` if one is named. It supports neither `exact` nor `init`.
+    are cheap, on `solver` if one is named.
 
     Args:
-        problem: Any problem.
+        problem: The measures, their weights and the metric, without a support.
+        exact, init: Must keep their defaults, as the rule ignores the costs and takes no start.
 
     Returns:
         A coupling of at most N − k + 1 tuples, for k measures with N atoms in all.

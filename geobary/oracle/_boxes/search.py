@@ -72,6 +72,12 @@ class BoxSearchOracle(Oracle):
 
     It is compiled, is not harmed by ties, and is the default up to dimension 3.
 
+    Args:
+        problem: The measures, their weights and the metric, without a support.
+
+    Raises:
+        TooLargeError: The atoms span more than 8 dimensions.
+
     >>> from geobary import Problem
     >>> oracle = BoxSearchOracle(Problem([[[0, 0], [5, 5]], [[4, 5], [9, 0]]]))
     >>> oracle.separate([[0, 0], [0, 0]])

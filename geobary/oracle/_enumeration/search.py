@@ -67,7 +67,7 @@ class EnumerationOracle(Oracle):
     """Looks at every tuple, in blocks of bounded memory. It suits any metric and dimension.
 
     Args:
-        problem: Any problem.
+        problem: The measures, their weights and the metric, without a support.
         cost: A function from a tuple of k atom indices to its cost, of any sign, in place of the
             problem's metric and weights. A loop that is given this oracle takes its cost too.
         centre: With `cost`, a function from such a tuple to its `point`, of shape (d,).

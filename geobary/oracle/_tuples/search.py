@@ -239,6 +239,12 @@ class TupleSearchOracle(Oracle):
 
     Its time is exponential in the number of measures at worst, but not in the dimension.
 
+    Args:
+        problem: The measures, their weights and the metric, without a support.
+
+    Raises:
+        TooLargeError: There are over 16,000 atoms.
+
     >>> from geobary import Problem
     >>> oracle = TupleSearchOracle(Problem([[[0, 0], [5, 5]], [[4, 5], [9, 0]]]))
     >>> oracle.separate([[0, 0], [0, 0]])
