@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 
@@ -109,3 +111,8 @@ def test_a_cost_that_the_potentials_do_not_confirm_comes_with_a_warning(monkeypa
     *measures, candidate = ([*c, [1e9, 1e9]] for c in np.random.default_rng(0).random((3, 20, 2)))
     with pytest.warns(gb.GeobaryWarning, match="could not settle the candidate's cost"):
         gb.audit(gb.Problem(measures), candidate, method="greedy-vertex")
+
+
+def test_two_measures_need_neither_pot_nor_its_tensor_libraries(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ot", None)  # importing it now fails, as a broken torch does
+    assert gb.barycenter([[[0, 0], [0, 4]], [[2, 4], [2, 0]]]).cost == 1

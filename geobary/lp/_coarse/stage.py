@@ -36,6 +36,8 @@ _REBUILD = 4
 _WARMTH, _MEDIAN_WARMTH = 1.0, 0.3
 #: The lightest points, with this share of the mass in all, are not refined.
 _DROPPED = 1e-4
+#: A coupling starts from at most this many points for each atom. Each atom adds a tuple.
+_POINTS = 0.75
 #: The points at which the range of f is sampled.
 _SAMPLE = 500
 #: Atoms within this many times the median distance from the middle are not far.
@@ -176,7 +178,9 @@ class Stage:
         """Transport a measure to the bins of each input, and join the plans."""
         prepared, atoms = self._run.prepared, self._atoms
         to_means = self._free and prepared.metric.quadratic
-        points, masses = thinned(points, masses, max(len(prepared.masses), 100), to_means)
+        points, masses = thinned(
+            points, masses, max(int(_POINTS * len(prepared.masses)), 100), to_means
+        )
         patch = Patch(points.copy(), np.arange(len(points)))
         supply = whole_masses(masses)[patch.places]
         units, count = self._units[atoms.rows], len(prepared.weights)

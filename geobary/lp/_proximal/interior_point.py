@@ -20,6 +20,12 @@ _MAX_STEPS = 30
 _CORRECTORS = 3
 #: How much of the way to the boundary a step may go.
 _REACH = 0.975
+#: A step of this length needs no further corrector.
+_LONG_STEP = 0.88
+#: A round may end once this share of its first infeasibility is left. The next takes up the rest.
+_FEASIBLE = 0.27
+#: The predictor's second-order term counts by this power of the product of its step lengths.
+_BELIEF = 0.4
 
 
 class Direction(NamedTuple):
@@ -72,7 +78,7 @@ class Iterate:
             violation *= 1 - step.dual_step
             infeasibility *= 1 - min(step.primal_step, step.dual_step)
             misplaced = (1 - step.primal_step) * np.abs(unmet).sum() / wanted.sum()
-            feasible = infeasibility < 0.27 and (misplaced < leeway or count > 5)
+            feasible = infeasibility < _FEASIBLE and (misplaced < leeway or count > 5)
             if (feasible and self.complementarity < goal) or clock.now() > deadline:
                 break
         return True
@@ -84,11 +90,11 @@ class Iterate:
         now, reached = products.sum() / total, _reached(self.masses, self.slacks, step) / total
         targets = min(now, max(now * (reached / now) ** 3, floor)) * self.shares
         # After a short predictor, its second-order term would overshoot.
-        belief = (step.primal_step * step.dual_step) ** 0.4
+        belief = (step.primal_step * step.dual_step) ** _BELIEF
         change = targets - products - belief * step.masses * step.slacks
         step = self._newton(unmet, violation, change)
         for _ in range(_CORRECTORS):
-            if min(step.primal_step, step.dual_step) > 0.88:
+            if min(step.primal_step, step.dual_step) > _LONG_STEP:
                 break
             _recentre(self.masses, self.slacks, step, targets, change)
             better = self._newton(unmet, violation, change)

@@ -37,6 +37,13 @@ _CUTOFF = 7.0
 _LIFT = 1.4
 #: How much of a tuple's past mass still counts, one round later, toward keeping it.
 _MEMORY = 0.3
+#: A round's violation is the mean over all mass, blended with this much of the worst tuple's.
+_WORST = 0.2
+#: A restart raises each product x s to this share of the mean, so that the next step is long. It
+#: does so through x up to the second share of a typical mass, and through s beyond.
+_LEAST_PRODUCT, _SMALL_MASS = 0.115, 0.06
+#: A new tuple starts with at least this share of a typical slack, and at most this of a mass.
+_NEW_SLACK, _NEW_MASS = 0.34, 0.55
 #: A stopped run may take this many seconds more to make its coupling sparse.
 _GRACE = 1.0
 #: The limits on the atoms, and on the indices in the pool, which set its time and memory.
@@ -177,7 +184,7 @@ class ProximalLoop:
         wanted, centre, old_slacks = self.prepared.masses, point.potentials, point.slacks
         steering.unit = min(steering.unit, run.upper)
         stiffness = 1 / (self._mobility * steering.trust * steering.unit)
-        leeway = 0.57 * (steering.goal / run.upper) ** 0.55
+        leeway = math.sqrt(steering.goal / run.upper) / 2
         if not point.descend(wanted, stiffness, steering.goal, run.deadline, leeway):
             return None
         potentials, inner = point.potentials, point.complementarity
@@ -208,7 +215,9 @@ class ProximalLoop:
 
         tuples, costs, reduced = self._new_tuples(pricing.tuples, repairs, _CUTOFF * slack)
         worst = -float(reduced.min(initial=0.0))
-        violation = float(spread(tuples, -reduced, self._mobility) @ wanted) ** 0.8 * worst**0.2
+        violation = (
+            float(spread(tuples, -reduced, self._mobility) @ wanted) ** (1 - _WORST) * worst**_WORST
+        )
         value = float(potentials @ wanted) - violation
         held = float(np.abs(stiffness * move) @ self._weights)
         outcome = Outcome(estimate, inner, violation, value, proximal, unmet, held)
@@ -261,14 +270,14 @@ class ProximalLoop:
         old_masses, old_slacks = point.masses[kept], point.slacks[kept] + sums(old, lifts)
         level = old_masses @ old_slacks / old_shares.sum()
         # A product x s far below its level is raised through x while that is small, else through s.
-        least = 0.115 * level * old_shares
+        least = _LEAST_PRODUCT * level * old_shares
         old_masses = np.maximum(
-            old_masses, np.minimum(least / old_slacks, 0.06 / atoms * old_shares)
+            old_masses, np.minimum(least / old_slacks, _SMALL_MASS / atoms * old_shares)
         )
         old_slacks = np.maximum(old_slacks, least / old_masses)
         shares = minima(tuples, self._shares)
-        slacks = np.maximum(reduced + sums(tuples, lifts), 0.34 * slack)
-        masses = shares * np.minimum(2 * level / slacks, 0.55 / atoms)
+        slacks = np.maximum(reduced + sums(tuples, lifts), _NEW_SLACK * slack)
+        masses = shares * np.minimum(2 * level / slacks, _NEW_MASS / atoms)
 
         pool = Pool(self.prepared, np.concatenate([old, tuples]), self.run.deadline)
 

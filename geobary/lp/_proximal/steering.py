@@ -1,7 +1,7 @@
 """How the proximal loop sets its next round from what the last one showed.
 
-The constants come from a stochastic search on generated problems of the kinds in
-benchmarks/problems.py.
+The constants come from a search on generated problems. `python -m benchmarks.tuning loop` shows
+what each is worth.
 """
 
 import math
@@ -11,6 +11,22 @@ from typing import NamedTuple
 _ROOM, _MOST_ROOM = 6, 80
 #: The first trust. A warm one falls with the square of the measures, as their tuples' do.
 _COLD_TRUST, _WARM_TRUST = 3.3, 7e5
+#: Trust is cut when the new tuples are violated by over the first of these multiples of the
+#: master's gap, and may grow below the second. Below the third, the pool has told no lie.
+_MISLED, _RELIABLE, _FAITHFUL = 3.6, 2.4, 0.2
+#: Trust is of use if the proximal term holds back the first of these multiples of the gap. Above
+#: the second the loop is stuck, and more trust is its only way on.
+_BINDING, _STUCK = 0.065, 12.0
+#: A step is cut back so that its violation is at most this multiple of the last gap.
+_LONGEST = 2.7
+#: The master's gap falls by the first factor in a round that finds violated tuples, since its
+#: potentials must stay central, and by the second in one that finds next to none.
+_PACE, _SPRINT, _NEXT_TO_NONE = 2.3, 32.0, 0.06
+#: The first goal as a share of the unit, and the largest as a share of the cost.
+_FIRST_GOAL, _LOOSEST = 0.26, 0.35
+#: A gap below these shares of the misplaced mass, and of the part that the proximal term holds
+#: back, would fix the support before the masses are right.
+_UNMET, _HELD = 0.02, 0.056
 
 
 class Outcome(NamedTuple):
@@ -42,7 +58,7 @@ class Steering:
     """
 
     def __init__(self, unit: float, trust: float, gap: float) -> None:
-        self.unit, self.trust, self.goal, self.room = unit, trust, 0.26 * unit, float(_ROOM)
+        self.unit, self.trust, self.goal, self.room = unit, trust, _FIRST_GOAL * unit, float(_ROOM)
         self._best_value, self._gap, self._first_gap = -math.inf, gap, gap
 
     @classmethod
@@ -60,27 +76,27 @@ class Steering:
         estimate, inner, violation, value, proximal, unmet, held = outcome
         surprise = violation / (inner + proximal)
         # A pool that forgets tuples which it needs again goes round in circles.
-        if surprise > 3 or value < self._best_value:
+        if surprise > _MISLED or value < self._best_value:
             self.room = min(1.1 * self.room, _MOST_ROOM)
         binding = held * estimate / (inner + violation)
         self._update_trust(surprise, binding, value > self._best_value or not violation)
         self._best_value = max(self._best_value, value)
 
         # A step into a direction that the pool does not fence in is mostly taken back.
-        share = min(1.0, 2.7 * self._gap / violation) if violation else 1.0
+        share = min(1.0, _LONGEST * self._gap / violation) if violation else 1.0
         self._gap = min(inner + share * violation, self._first_gap)
         if violation > 10 * self._first_gap:  # a warm start must not be thrown away
             self.trust /= 3
-        pace = 2.3 if violation > 0.06 * inner else 32
-        self.goal = min(self._gap / pace, 0.35 * estimate, 1.6 * self.goal)
-        misplaced = (0.02 * unmet + 0.056 * held) * min(self.unit, estimate)
+        pace = _PACE if violation > _NEXT_TO_NONE * inner else _SPRINT
+        self.goal = min(self._gap / pace, _LOOSEST * estimate, 2 * self.goal)
+        misplaced = (_UNMET * unmet + _HELD * held) * min(self.unit, estimate)
         self.goal = max(self.goal, misplaced, 0.3 * aim)
         return share
 
     def _update_trust(self, surprise: float, binding: float, improved: bool) -> None:
         """Trust the pool less if it misled, and more if that was what held the loop back."""
-        stuck = binding > 12
-        if surprise > 3.6 and not stuck:
-            self.trust *= 0.75 * (3.6 / min(surprise, 100)) ** 0.25
-        elif surprise < 2.4 and binding > 0.065 and (improved or stuck):
-            self.trust = min(1e9, self.trust * (2 if surprise > 0.2 else 3.5))
+        stuck = binding > _STUCK
+        if surprise > _MISLED and not stuck:
+            self.trust *= 0.75 * (_MISLED / min(surprise, 100)) ** 0.25
+        elif surprise < _RELIABLE and binding > _BINDING and (improved or stuck):
+            self.trust = min(1e9, self.trust * (2 if surprise > _FAITHFUL else 4))

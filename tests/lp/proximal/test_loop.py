@@ -4,6 +4,7 @@ import pytest
 import geobary as gb
 from benchmarks.problems import lattice, uniform
 from geobary._prepared.floats import Prepared
+from geobary.lp._cholesky.fitting import Spares, fit_marginals
 from geobary.lp._cholesky.pool import Pool, unseen
 from geobary.lp._proximal.gaussian_start import gaussian_start
 from geobary.lp._proximal.interior_point import Iterate
@@ -26,7 +27,9 @@ def incidence(tuples, atoms):
 
 
 @pytest.mark.parametrize(("k", "n", "d"), [(3, 2, 2), (4, 150, 2), (25, 30, 2), (5, 100, 3)])
-def test_the_sparse_factor_agrees_with_a_dense_solve(k, n, d):
+@pytest.mark.parametrize("in_tasks", [False, True])
+def test_the_sparse_factor_agrees_with_a_dense_solve(k, n, d, in_tasks, monkeypatch):
+    monkeypatch.setattr("geobary.lp._cholesky.dissection._PARALLEL_WORK", 0 if in_tasks else np.inf)
     prepared, rng = Prepared(gb.Problem(uniform(k, n, d))), np.random.default_rng(0)
     tuples = gaussian_start(prepared)[1]
     far = rng.integers(0, n, (3, k), np.int32) + prepared.offsets[:-1]
@@ -97,3 +100,14 @@ def test_rounding_is_feasible_and_moves_only_what_is_misplaced():
     np.testing.assert_allclose(prepared.marginals(tuples, masses), 0.5)
     assert cost == pytest.approx(prepared.costs(tuples) @ masses)
     assert masses[tuples[:, 1] - tuples[:, 0] != 2].sum() <= 0.2 + 1e-15
+
+
+def test_a_fit_takes_in_the_spare_tuple_that_a_tiny_mass_needs():
+    tiny, square = 1e-11, [[0, 0], [1, 1]]
+    prepared = Prepared(gb.Problem([gb.Measure(square, [0.5 + tiny, 0.5 - tiny]), square]))
+    tuples, masses = np.int32([[0, 2], [1, 3]]), np.array([0.5, 0.5])
+    assert fit_marginals(prepared, tuples, masses) is None
+    spares = Spares(np.int32([[1, 2], [0, 3]]), np.ones(2))
+    pool, masses = fit_marginals(prepared, tuples, masses, spares)
+    found = dict(zip(map(tuple, pool.tuples.tolist()), masses, strict=True))
+    assert found == pytest.approx({(0, 2): 0.5, (1, 3): 0.5 - tiny, (0, 3): tiny}, rel=1e-4, abs=0)
