@@ -22,7 +22,7 @@ from ..options import Event, Options
 from ..oracle._interface import ExactSearch
 from ..result import Result, Round, Status, relative_gap
 from ._assemble import assemble, assemble_plans
-from ._couplings.candidate import joined, read_candidate, transports_from
+from ._couplings.candidate import joined, read_candidate, starting_plans
 from ._couplings.hilbert import monotone_coupling
 from ._couplings.pair_bound import pairwise_potentials
 from ._couplings.repair import LIGHT, repair
@@ -95,9 +95,9 @@ class Run:
             start = read_candidate(prepared, options.init, "init")
             with until_stopped(self):
                 deadline = self.began + options.seconds / 2
-                solved = transports_from(prepared, start, float(options.tol), deadline, False)
+                parts = starting_plans(prepared, options.init, start, float(options.tol), deadline)
                 tuples = plans is None or prepared.problem.support is not None
-                self.offer(joined(prepared, start, [part.plan for part in solved], tuples))
+                self.offer(joined(prepared, start, parts, tuples))
 
     def __enter__(self) -> Self:
         if self.options.progress:

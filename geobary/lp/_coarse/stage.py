@@ -80,6 +80,7 @@ class Stage:
     def __init__(self, run: Run) -> None:
         self._run, prepared = run, run.prepared
         self._free = not isinstance(prepared, OnSupport)
+        self._to_means = self._free and prepared.metric.quadratic
         self._places: Places = (
             SupportBins(prepared.support)
             if isinstance(prepared, OnSupport)
@@ -141,7 +142,8 @@ class Stage:
         sites = Sites(
             level.bins.points, level.bins.offsets, level.potentials, level.reach, self._kind
         )
-        measure = level.points[self.kept], level.masses[self.kept]
+        count = max(int(_POINTS * len(run.prepared.masses)), 100)
+        measure = thinned(level.points[self.kept], level.masses[self.kept], count, self._to_means)
         found = self._couple(*measure, level.bins, sites, level.temperature / 2, deadline, tuples)
         if isinstance(found, Plans):
             run.offer_plans(found)
@@ -150,9 +152,14 @@ class Stage:
             run.offer_coupling(*found)
 
     def sparse_near(
-        self, tuples: Tuples, masses: Floats, potentials: Floats, gap: float, deadline: float
+        self,
+        measure: tuple[Floats, Floats],
+        potentials: Floats,
+        gap: float,
+        count: int,
+        deadline: float,
     ) -> tuple[Tuples, Floats]:
-        """Return a sparse coupling near one that may be dense, and may miss its marginals.
+        """Return a coupling through about `count` of a measure's points.
 
         The potentials should be within about the gap of the optimum.
         """
@@ -160,7 +167,7 @@ class Stage:
         potentials = (potentials / prepared.weights[prepared.owner])[self._atoms.rows]
         reach = np.full(len(potentials), 4 * gap)
         sites = Sites(atoms.points, atoms.offsets, potentials, reach, self._kind)
-        points = padded(prepared.centres(tuples))
+        points, masses = thinned(padded(measure[0]), measure[1], count, self._to_means)
         found = self._couple(points, masses, atoms, sites, gap / 8, deadline, True)
         assert not isinstance(found, Plans)
         return found
@@ -177,10 +184,6 @@ class Stage:
     ) -> Plans | tuple[Tuples, Floats]:
         """Transport a measure to the bins of each input, and join the plans."""
         prepared, atoms = self._run.prepared, self._atoms
-        to_means = self._free and prepared.metric.quadratic
-        points, masses = thinned(
-            points, masses, max(int(_POINTS * len(prepared.masses)), 100), to_means
-        )
         patch = Patch(points.copy(), np.arange(len(points)))
         supply = whole_masses(masses)[patch.places]
         units, count = self._units[atoms.rows], len(prepared.weights)
@@ -198,7 +201,9 @@ class Stage:
         if tuples or tuple_count(plans, len(points)) * len(plans) <= MOST_INDICES:
             return glued(prepared, plans, supply, deadline)
         return Plans.of(
-            prepared, plans, None if to_means else patch.points[:, : prepared.dimension].copy()
+            prepared,
+            plans,
+            None if self._to_means else patch.points[:, : prepared.dimension].copy(),
         )
 
     def offer_bound(self, finer: int, deadline: float) -> None:

@@ -13,6 +13,7 @@ from ..._prepared.floats import Prepared
 from ..._prepared.plans import MOST_INDICES, Plans
 from ...errors import InputError
 from ...measure import Measure, as_measure
+from ...problem import Problem
 from ...result import Result
 from .transport import MAX_PAIRS, Plan, Transport, glue, transport_between
 
@@ -56,6 +57,40 @@ def transports_from(
         return solved._replace(plan=plan, source_potentials=potentials)
 
     return parallel_map(solve, range(count))
+
+
+def starting_plans(
+    prepared: Prepared, init: Any, candidate: Measure, tol: float, deadline: float
+) -> list[Plan]:
+    """Return optimal plans from `init`, or large ones as good as `tol` and the deadline allow.
+
+    Where the transports could be cut short, a result for the same measures gives its own plans.
+    """
+    pairs = len(candidate) * max(prepared.sizes)
+    exact = pairs <= MAX_PAIRS and math.isinf(deadline)
+    if isinstance(init, Result) and not exact and _same_measures(init.problem, prepared.problem):
+        pairs_of = (init.plan(int(i)).tocoo() for i in prepared.active)
+        owned = zip(pairs_of, prepared.active, prepared.slices, strict=True)
+        plans = [Plan(p.row, prepared.rows[i][p.col] - rows.start, p.data) for p, i, rows in owned]
+        wanted = ((candidate.masses, prepared.masses[rows]) for rows in prepared.slices)
+        if all(map(_has_marginals, plans, wanted)):
+            return plans
+    return [part.plan for part in transports_from(prepared, candidate, tol, deadline, False)]
+
+
+def _same_measures(one: Problem, other: Problem) -> bool:
+    return len(one.measures) == len(other.measures) and all(
+        np.array_equal(first.points, second.points) and np.array_equal(first.masses, second.masses)
+        for first, second in zip(one.measures, other.measures, strict=True)
+    )
+
+
+def _has_marginals(plan: Plan, marginals: tuple[Floats, Floats]) -> bool:
+    """Whether a plan is feasible. One from a file might not be."""
+    return bool(plan.targets.min() >= 0 and plan.masses.min() > 0) and all(
+        np.allclose(np.bincount(ends, plan.masses, len(masses)), masses, 1e-9, 1e-14)
+        for ends, masses in zip(plan[:2], marginals, strict=True)
+    )
 
 
 def joined(

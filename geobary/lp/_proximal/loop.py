@@ -168,12 +168,16 @@ class ProximalLoop:
     def _sparsify(self, deadline: float) -> None:
         """Offer a coupling with about as many tuples as a vertex has, near the iterate."""
         run, point = self.run, self.iterate
-        if suits(self.prepared) and run.history and not run.solved:
-            with suppress(OutOfTime, TooLargeError):
-                gap = 10 * point.complementarity + 1e-5 * run.upper
-                near = point.pool.tuples, point.masses, point.potentials, gap
-                found = Stage(run).sparse_near(*near, deadline)
+        if not suits(self.prepared) or not run.history or run.solved:
+            return
+        stage, gap = Stage(run), 10 * point.complementarity + 1e-6 * run.upper
+        measure = self.prepared.centres(point.pool.tuples), point.masses
+        with suppress(OutOfTime, TooLargeError):
+            for count in (self._atoms, 2 * self._atoms):
+                found = stage.sparse_near(measure, point.potentials, gap, count, deadline)
                 run.offer_coupling(*found, sparse=True)
+                if len(run.masses) < count + self._atoms:
+                    break
 
     def _round(self) -> float | None:
         """Solve the master, price, and renew the pool.

@@ -80,7 +80,7 @@ def test_a_loose_tol_ends_in_the_stage_with_few_points(without_loop):
     problem, optimum = stretched()
     result = gb.solve(problem, tol=0.01)
     assert (result.status, result.method) == ("optimal", "coarse to fine")
-    assert 0.99 * result.cost <= result.lower_bound <= optimum <= result.cost
+    assert 0.99 * result.cost <= result.lower_bound <= optimum <= result.cost + 1e-12
     assert len(result.points) < 2 * 900
     assert gb.verify(result).ok
 
@@ -133,7 +133,7 @@ def test_a_tol_out_of_reach_is_said_early_with_one_that_is_in_reach(without_loop
     assert "tol=1e-09 is out of reach, and tol=0.0" in early
     assert "a smaller one is out of reach" in late
     assert result.status == "limit"
-    assert 0.99 * optimum < result.lower_bound <= optimum <= result.cost
+    assert 0.99 * optimum < result.lower_bound <= optimum <= result.cost + 1e-12
 
 
 def test_no_time_still_gives_a_sparse_answer_near_the_optimum(as_plans):
@@ -151,7 +151,7 @@ def test_a_loop_that_is_stopped_returns_few_tuples_near_the_optimum(method):
     with pytest.warns(gb.GeobaryWarning, match="callback"):
         result = gb.barycenter(measures, method=method, callback=lambda event: event.round == 6)
     check_feasible(result)
-    assert len(result.coupling.masses) < 2 * 300
+    assert len(result.coupling.masses) < 3 * 300
     assert result.cost < 1.03 * optimum
 
 

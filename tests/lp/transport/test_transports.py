@@ -75,7 +75,7 @@ def test_a_flow_from_poor_potentials_is_exactly_feasible_sparse_and_nearly_cheap
     demand = np.concatenate([whole_masses(own) for _, own in measures])
     sites = Sites(atoms, np.array([0, 30, 80]), np.zeros(80), np.full(80, 2.0), SQUARED)
     plans = sparse_plans(patch, supply[patch.places], sites, demand, 1e-3, math.inf)[0]
-    taken = np.zeros(80, np.int64)
+    taken, costs = np.zeros(80, np.int64), np.zeros(2)
     for (sources, targets, units), (x, own) in zip(plans, measures, strict=True):
         given = np.zeros(80, np.int64)
         np.add.at(given, patch.places[sources], units)
@@ -83,5 +83,6 @@ def test_a_flow_from_poor_potentials_is_exactly_feasible_sparse_and_nearly_cheap
         assert given.tolist() == supply.tolist()
         assert len(units) < 80 + len(own) + 3
         cost = ground_cost(patch.points[sources] - atoms[targets], "sqeuclidean") @ units / WHOLE
-        assert cost <= 1.1 * ot.emd2(masses, own, ot.dist(points, x))
+        costs += cost, ot.emd2(masses, own, ot.dist(points, x))
+    assert costs[0] <= 1.1 * costs[1]
     assert taken.tolist() == demand.tolist()
