@@ -11,6 +11,7 @@ from ..._base import clock
 from ..._base.arrays import Floats, Objects, Tuples
 from ..._base.rationals import Ratios, objects
 from ..._prepared.floats import Prepared
+from ..._prepared.integer_support import integer_problem
 from ..._prepared.integers import IntegerProblem
 from ..._prepared.own_cost import OwnCost
 from ..._prepared.own_rationals import RationalCosts
@@ -117,7 +118,7 @@ def _exact_problem(hints: Hints) -> IntegerProblem:
     if isinstance(prepared, OwnCost):
         size = np.abs(prepared.costs(hints.tuples)).max() or np.abs(hints.potentials).max()
         return RationalCosts(prepared, float(size))
-    return IntegerProblem(prepared.problem)
+    return integer_problem(prepared.problem)
 
 
 def _first_master(hints: Hints, deadline: float) -> ExactMaster:

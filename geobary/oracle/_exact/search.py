@@ -8,9 +8,11 @@ import numpy as np
 from ..._base.arrays import Ints, Objects, Tuples, distinct_rows
 from ..._base.limits import check_deadline
 from ..._base.rationals import Ratios
+from ..._prepared.integer_support import IntegerSupportProblem
 from ..._prepared.integers import IntegerProblem
 from ..._prepared.own_rationals import RationalCosts
 from .._interface import ExactSearch
+from .._support.exact_scan import scan_exactly
 from .boxes import search_boxes
 from .table import search_table
 from .tuples import search_tuples
@@ -40,6 +42,8 @@ def _best_search(problem: IntegerProblem) -> ExactSearch:
     """Boxes take time exponential in d, and tuples in k. The kinks of ℓ∞ multiply fastest."""
     if isinstance(problem, RationalCosts):
         return cast(ExactSearch, search_table)
+    if isinstance(problem, IntegerSupportProblem):
+        return cast(ExactSearch, scan_exactly)
     dimension, metric = problem.points.shape[1], problem.metric
     if dimension == 1 and not metric.quadratic:
         return search_line
