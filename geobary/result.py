@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from ._base.arrays import Floats, Ints, Objects, frozen
+from ._base.spreading import Grain, spread
 from .errors import InputError, TooLargeError
+from .given import common_grid
 from .measure import Measure
-from .problem import Problem
+from .problem import Problem, metric_of, table_of
 
 if TYPE_CHECKING:
     import sympy
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 Status = Literal["optimal", "limit", "approximate"]
 #: A vertex has up to N − k + 1 tuples of k indices each.
 MAX_COUPLING_ENTRIES = 200_000_000
+#: Below this gap, whatever pattern a result shows is that of the optimum.
+_SETTLED = 1e-6
 
 
 def relative_gap(lower_bound: float, upper_bound: float) -> float:
@@ -192,8 +196,49 @@ class Result(_ReadOnly):
             return csr_array((plans.masses[own], (plans.sources[own], plans.atoms[own])), shape)
         return csr_array((coupling.masses, (coupling.point_indices, coupling.tuples[:, i])), shape)
 
+    def to_array(self, *, smooth: bool | None = None) -> Floats:
+        """Return the masses on the inputs' grid, in the shape of one input.
+
+        The grid is the pixels, voxels or bins that the measures were made from, or else the atoms
+        that they all share. Each point's mass is shared linearly among the grid points around it.
+
+        A result with a gap places its points only to about √(cost − lower_bound), or without the
+        root for a median. That shows as grain, and the inputs' lattices leave a moiré. On an even
+        grid, smoothing takes out both, and keeps the edges.
+
+        Args:
+            smooth: Whether to smooth. By default yes, unless the gap is below 1e-6, the answer is
+                held to a support, or it is "approximate".
+
+        Returns:
+            Shape (height, width), (a, b, c) or (n,). The sum is 1, and the mean is the result's.
+
+        Raises:
+            InputError: If the measures have no common grid.
+
+        >>> import geobary as gb
+        >>> images = [gb.Measure.from_image([row]) for row in ([1, 0, 0, 0], [0, 0, 0, 1])]
+        >>> gb.barycenter(images).to_array()
+        array([[0. , 0.5, 0.5, 0. ]])
+        """
+        if smooth is None:
+            free = self.problem.support is None and self.status != "approximate"
+            smooth = free and self.gap >= _SETTLED
+        grain = grain_of(self) if smooth else None
+        return spread(common_grid(self.problem.measures), self.points, self.masses, grain)
+
     def __repr__(self) -> str:
         return (
             f"<Result: {self.status}{', exact' if self.exact else ''}, cost {self.cost:.12g}, "
             f"gap {self.gap:.2g}, {len(self.points)} points>"
         )
+
+
+def grain_of(result: Result) -> Grain | None:
+    """Return the size of the noise in a result, if its costs are those of a distance."""
+    problem = result.problem
+    if result.own_cost or table_of(problem) is not None:
+        return None
+    distance = max(0.0, result.cost - result.lower_bound) ** (1 / metric_of(problem).degree)
+    # Each input rounds its atoms to its own lattice, and those errors average out.
+    return Grain(distance, min(0.7, float(np.linalg.norm(problem.weights))))
