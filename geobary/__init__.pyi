@@ -21,3 +21,4 @@ from .problem import Problem as Problem
 from .result import Result as Result
 
 __version__: str
+from .interpolation import interpolate as interpolate

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 from . import lp, oracle
@@ -98,6 +99,18 @@ def method_named(name: str) -> _Method:
     return METHODS[choose(name, METHODS, "method")]
 
 
+def solver_for(method: str, max_points: int | None) -> _Method:
+    """Return the named method, held to so many points if there is a limit."""
+    chosen = method_named(method)
+    if max_points is None:
+        return chosen
+    if isinstance(max_points, bool) or not isinstance(max_points, Integral) or max_points < 1:
+        raise InputError(f"max_points must be a positive whole number, not {max_points!r}")
+    from .lp._auto.few_points import solve_with_few_points
+
+    return partial(solve_with_few_points, count=int(max_points), solve=chosen)
+
+
 def solve(
     problem: Problem,
     *,
@@ -109,6 +122,7 @@ def solve(
     solver: str | None = None,
     progress: bool = False,
     callback: Callback | None = None,
+    max_points: int | None = None,
 ) -> Result:
     """Minimise Σ λ_i W(μ_i, ν) over all measures ν, and prove a lower bound.
 
@@ -124,6 +138,9 @@ def solve(
         progress: Show a bar with the gap, on standard error.
         callback: Called after each round with its `round`, `seconds`, `lower_bound`,
             `upper_bound`, `gap`, `potentials` and `cuts`. Returning True stops the run.
+        max_points: The most points that ν may have. Their places and masses are optimised locally.
+            The bound is that of the problem without the limit, so the status is "approximate"
+            unless the gap to it is within `tol`. It does not go with `exact` or a support.
 
     Returns:
         The measure found, with its cost, its plans and a proven lower bound.
@@ -136,7 +153,7 @@ def solve(
     2.5
     """
     options = Options.among(locals())
-    return method_named(method)(check_any_problem(problem), options)
+    return solver_for(method, max_points)(check_any_problem(problem), options)
 
 
 def barycenter(
@@ -152,6 +169,7 @@ def barycenter(
     progress: bool = False,
     callback: Callback | None = None,
     support: Any = None,
+    max_points: int | None = None,
 ) -> Result:
     """Minimise Σ λ_i W₂²(μ_i, ν) over all measures ν. `solve` describes the options.
 
@@ -159,6 +177,7 @@ def barycenter(
         measures: The k measures, each a `Measure` or an array of points of shape (n, d) or (n,).
         weights: The λ_i, of shape (k,). They are equal by default, and are normalised.
         support: Points of shape (m, d) on which ν must lie, or "grid" for the inputs' own.
+        max_points: The most points that ν may have, as in `solve`.
 
     Returns:
         The barycenter, with its cost, its plans and a proven lower bound.
@@ -173,7 +192,7 @@ def barycenter(
     array([[5.]])
     """
     options = Options.among(locals())
-    return method_named(method)(Problem(measures, weights, support=support), options)
+    return solver_for(method, max_points)(Problem(measures, weights, support=support), options)
 
 
 def median(
@@ -190,6 +209,7 @@ def median(
     progress: bool = False,
     callback: Callback | None = None,
     support: Any = None,
+    max_points: int | None = None,
 ) -> Result:
     """Minimise Σ λ_i W₁(μ_i, ν) over all measures ν. `solve` describes the options.
 
@@ -199,6 +219,7 @@ def median(
         metric: The ground distance: "l1", "l2" or "linf". With a support it may be a function
             from points (m, d) and atoms (n, d) to costs (m, n).
         support: Points of shape (m, d) on which ν must lie, or "grid" for the inputs' own.
+        max_points: The most points that ν may have, as in `solve`.
 
     Returns:
         The median, with its cost, its plans and a proven lower bound.
@@ -213,4 +234,6 @@ def median(
     options = Options.among(locals())
     if not callable(metric):
         norm_named(metric, "a median", "barycenter")
-    return method_named(method)(Problem(measures, weights, metric=metric, support=support), options)
+    return solver_for(method, max_points)(
+        Problem(measures, weights, metric=metric, support=support), options
+    )

@@ -16,7 +16,7 @@ LAYERS = {
         "cli",
         "plotting",
         "files",
-        "auditing batch _warm_up",
+        "auditing batch interpolation _warm_up",
         "methods",
         "certificate lp",
         "oracle",

@@ -1,0 +1,122 @@
+"""Barycenters and medians of the same measures, for many rows of weights."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError, warn, warnings_sent_to
+from .given import read_given
+from .lp._auto.inner_runs import held_stops, was_interrupted
+from .lp._auto.reweighting import reweighted_pair
+from .lp._run import INTERRUPTED
+from .methods import solver_for
+from .metrics import CostFunction
+from .options import Callback, Options
+from .problem import Problem, exact_weights
+from .result import Result
+
+
+def interpolate(
+    measures: Iterable[Any],
+    weights: Any,
+    metric: str | CostFunction = "sqeuclidean",
+    *,
+    method: str = "auto",
+    exact: bool = False,
+    tol: float = 1e-9,
+    time_limit: float | None = None,
+    init: Any = None,
+    solver: str | None = None,
+    progress: bool = False,
+    callback: Callback | None = None,
+    support: Any = None,
+    max_points: int | None = None,
+) -> list[Result]:
+    """Minimise Σ λ_i W(μ_i, ν) over all measures ν, for each row λ of weights.
+
+    Rows that weigh the same two measures share one transport, and equal rows share one result.
+    `time_limit` is for each row, and `progress` shows one bar that counts the rows. After Ctrl-C
+    the remaining rows get no time, and come back with what they have and the status "limit".
+
+    Args:
+        measures: The k measures, each a `Measure` or an array of points of shape (n, d) or (n,).
+        weights: Shape (r, k). Each row is normalised, and may have zeros or go by name.
+        metric: "sqeuclidean" for barycenters, or "l1", "l2" or "linf" for medians. With a support
+            it may be a function from points (m, d) and atoms (n, d) to costs (m, n).
+        support: Points of shape (m, d) on which ν must lie, or "grid" for the inputs' own.
+        max_points: The most points that ν may have, as in `solve`.
+
+    Returns:
+        A `Result` for each row, with its own cost and proven lower bound.
+
+    Raises:
+        InputError: If the input or an option is not valid. All rows are checked before the first
+            is solved.
+        TooLargeError: If the problem is over the method's limit.
+
+    >>> path = interpolate([[0], [8]], [[1 - t, t] for t in (0, 0.25, 1)])
+    >>> [result.points.item() for result in path]
+    [0.0, 2.0, 8.0]
+    """
+    from tqdm.auto import tqdm
+
+    options = replace(Options.among(locals()), progress=False)
+    solve = solver_for(method, max_points)
+    problems = _problems(measures, weights, metric, support)
+    plain = method.lower() == "auto" and all(
+        value is None for value in (support, max_points, solver, init)
+    )
+    distinct: dict[tuple[Any, ...], int] = {}
+    origins = [distinct.setdefault(tuple(exact_weights(p)), row) for row, p in enumerate(problems)]
+    # Of the rows on one pair, the most even goes first, as its bracket carries over best.
+    order = sorted(distinct.values(), key=lambda row: problems[row].weights.max())
+    results: dict[int, Result] = {}
+    pairs: dict[tuple[int, ...], Result] = {}
+    stopped: list[int] = []
+    for row in tqdm(order, unit="row", disable=not progress):
+        problem = problems[row]
+        active = tuple(np.flatnonzero(problem.weights).tolist())
+        with held_stops(f"row {row} of the weights: ") as stops:
+            if active in pairs:
+                results[row] = reweighted_pair(pairs[active], problem, options)
+            else:
+                results[row] = solve(problem, options)
+        if plain and len(active) == 2:
+            pairs.setdefault(active, results[row])
+        if stopped or was_interrupted(stops):
+            options = replace(options, time_limit=0.0)
+            stopped += [row] if results[row].status == "limit" else []
+        else:
+            for notice in stops:
+                warn(notice)
+    if stopped:
+        warn(f'{len(stopped)} of the rows have the status "limit" because {INTERRUPTED}')
+    return [results[origin] for origin in origins]
+
+
+def _problems(
+    measures: Iterable[Any], weights: Any, metric: str | CostFunction, support: Any
+) -> list[Problem]:
+    """Return a problem for each row. They share their measures."""
+    parts = read_given(measures, None)[0]
+    if hasattr(weights, "columns"):  # a frame would iterate over their names
+        named = all(isinstance(name, str) for name in weights.columns)
+        named &= all(measure.name is not None for measure in parts)
+        rows = weights.to_numpy()
+        weights = [dict(zip(weights.columns, row, strict=True)) for row in rows] if named else rows
+    listed = np.iterable(weights) and not isinstance(weights, str | Mapping)
+    rows = list(weights) if listed else [weights]
+    if not listed or not all(np.iterable(row) and not isinstance(row, str) for row in rows):
+        raise InputError(
+            f"weights must have shape (r, {len(parts)}), with a row for each result; "
+            "between two measures use [[1 - t, t] for t in times]"
+        )
+    for index, row in enumerate(rows):
+        try:
+            with warnings_sent_to(lambda _: None):
+                read_given(parts, row)
+        except InputError as error:
+            raise InputError(f"row {index} of the weights: {error}") from None
+    return [Problem(parts, row, metric=metric, support=support) for row in rows]
