@@ -41,6 +41,6 @@ figure, panels = plt.subplot_mosaic(
 )
 subjects = [*measures, average, gb.Measure(result.points, result.masses, name="barycenter")]
 for key, subject in zip("abcdAB", subjects, strict=True):
-    gb.plot(subject, ax=panels[key], bounds=(-1, -1, SIZE, SIZE))
+    gb.plot(subject, ax=panels[key], bounds=(-1, -1, SIZE, SIZE), style="discs")
     panels[key].set(title=subject.name, xticks=[], yticks=[], xlabel="", ylabel="")
 figure.savefig("ellipses.png", dpi=90)

@@ -1,7 +1,13 @@
 """The commands and their flags. It imports nothing heavy, so that the help is instant."""
 
+import re
 import sys
-from argparse import ArgumentParser, BooleanOptionalAction, RawDescriptionHelpFormatter
+from argparse import (
+    ArgumentParser,
+    ArgumentTypeError,
+    BooleanOptionalAction,
+    RawDescriptionHelpFormatter,
+)
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -12,6 +18,8 @@ examples:
   geobary barycenter points.csv --plot barycenter.png    columns measure,x,y[,z][,mass]
   geobary barycenter sites.csv --group year --coords lon,lat -o barycenter.csv
   geobary barycenter histograms.csv --layout columns --weights France=2,Japan=1
+  geobary barycenter images/ --tol 0.01 -o mean.png
+  geobary interpolate first.png second.png -o path.gif
   geobary median images/ --metric l1 --exact -o median.json
   geobary verify median.json
 
@@ -59,12 +67,15 @@ def build_parser() -> ArgumentParser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
 
     barycenter = command("barycenter", "minimise the mean squared 2-Wasserstein distance")
-    _add_problem(barycenter, "sqeuclidean", "only sqeuclidean; the others belong to median")
+    _add_problem(
+        barycenter, "sqeuclidean", "sqeuclidean (default), or great-circle to square that distance"
+    )
     median = command("median", "minimise the mean 1-Wasserstein distance")
-    _add_problem(median, "l2", "l1, l2 or linf (default: l2)")
+    _add_problem(median, "l2", "l1, l2 (default), linf or great-circle")
+    _add_interpolate(command("interpolate", "draw the way between measures, or animate it"))
     audit = command("audit", "find how far a candidate from any tool is above the optimum")
     _add_candidate(audit)
-    _add_problem(audit, "sqeuclidean", "sqeuclidean (default), l1, l2 or linf")
+    _add_problem(audit, "sqeuclidean", "sqeuclidean (default), l1, l2 or linf", limits=False)
     _add_verify(command("verify", "check a saved result, trusting nothing but its problem"))
     _add_plot(command("plot", "draw a saved result, or measures"))
     _add_demo(command("demo", "solve generated nested ellipses, and draw the result"))
@@ -72,25 +83,68 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
-def _add_problem(parser: ArgumentParser, metric: str, metrics: str) -> None:
+def _add_problem(parser: ArgumentParser, metric: str, metrics: str, limits: bool = True) -> None:
+    flag = _add_solving(parser, metric, metrics, 1e-9, limits)
+    flag("--weights", metavar="W,W,...", help="in order, or as NAME=W,NAME=W (default: equal)")
+    flag("--exact", action="store_true", help="also find and prove the optimum in fractions")
+    flag("--init", metavar="FILE", help="a measure or a saved result to start from")
+    _add_output(parser, None)
+
+
+def _add_solving(
+    parser: ArgumentParser, metric: str, metrics: str, tol: float, limits: bool
+) -> Any:
+    """Add the inputs and the flags of any solve. Return what adds another to their group."""
     parser.add_argument("inputs", nargs="+", metavar="INPUT", help=_INPUTS)
     _add_reading(parser)
     flag = parser.add_argument_group("solving").add_argument
-    flag("--weights", metavar="W,W,...", help="in order, or as NAME=W,NAME=W (default: equal)")
+    flag("--metric", default=metric, type=lambda text: text.lower().replace("_", "-"), help=metrics)
+    parser.set_defaults(support=None, max_points=None)
+    if limits:
+        flag(
+            "--support",
+            metavar="grid|FILE",
+            help="hold the answer to the inputs' grid, or to points",
+        )
+        flag("--max-points", type=int, metavar="N", help="find a good answer of at most N points")
     flag(
         "--max-atoms",
         type=int,
         metavar="N",
         help="merge nearby atoms until each measure has N, and bound the true optimum",
     )
-    flag("--metric", default=metric, type=str.lower, help=metrics)
     flag("--method", default="auto", help="the algorithm (default: auto); a wrong name lists them")
-    flag("--exact", action="store_true", help="also find and prove the optimum in fractions")
-    flag("--tol", type=float, default=1e-9, help="the relative gap to reach (default: 1e-9)")
+    flag("--tol", type=float, default=tol, help=f"the relative gap to reach (default: {tol:g})")
     flag("--time-limit", type=float, metavar="SECONDS", help="then give the best result so far")
-    flag("--init", metavar="FILE", help="a measure or a saved result to start from")
     flag("--solver", metavar="NAME", help="a CVXPY solver for the linear programs, such as HIGHS")
-    _add_output(parser, None)
+    return flag
+
+
+def _add_interpolate(parser: ArgumentParser) -> None:
+    metrics = "sqeuclidean (default), l1, l2, linf, or great-circle, which is squared"
+    _add_solving(parser, "sqeuclidean", metrics, 0.01, True)
+    parser.set_defaults(exact=False, init=None)
+    about = "Four measures give a square. Any other number, or a .gif, gives a path through them."
+    flag = parser.add_argument_group("output", about).add_argument
+    flag(
+        "--steps",
+        type=int,
+        metavar="N",
+        help="results from one measure to the next, with both (default: 7, or 5 in a square, or 17 "
+        "in a .gif)",
+    )
+    flag(
+        "-o",
+        "--output",
+        "--plot",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a .png, .svg, .pdf, .jpg or .gif, or .npy for the masses on the grid; may be "
+        "repeated (default: geobary-interpolate.png)",
+    )
+    _add_report(flag)
+    _add_look(parser, alone=False)
 
 
 def _add_reading(parser: ArgumentParser) -> None:
@@ -133,12 +187,43 @@ def _add_output(parser: ArgumentParser, picture: str | None) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help=".json for the whole result, .csv for its measure; may be repeated",
+        help=".json for the whole result, .csv for its measure, or .png, .tif or .npy for its "
+        "masses on the inputs' grid; may be repeated",
     )
+    flag("--table", metavar="FILE", help="a .csv for its masses on the inputs' grid")
     default = f" (default: {picture})" if picture else ""
     flag("--plot", default=picture, metavar="FILE", help=f"a .png, .svg, .pdf or .jpg{default}")
+    _add_report(flag)
+    _add_look(parser)
+
+
+def _add_report(flag: Any) -> None:
     flag("--json", action="store_true", help="print a JSON summary, and all else on standard error")
     flag("--progress", action=BooleanOptionalAction, help="show a bar (default: on a terminal)")
+
+
+def _add_look(parser: ArgumentParser, alone: bool = True) -> None:
+    flag = parser.add_argument_group("pictures").add_argument
+    if alone:
+        flag("--alone", action="store_true", help="draw the result without inputs and bounds")
+    flag("--style", default="auto", help="grid for images and densities, discs, or auto (default)")
+    flag(
+        "--smooth",
+        action=BooleanOptionalAction,
+        help="whether to even the grain of a loose --tol out of pictures and of files on a grid",
+    )
+    flag("--cmap", metavar="NAME", help="a matplotlib colour map for images, such as gray or magma")
+    flag("--title", metavar="TEXT", help="plain text over the picture")
+    flag("--size", type=_inches, metavar="WxH", help="in inches, such as 3.5x3, or as 9x6cm")
+    flag("--dpi", type=float, help="dots per inch (default: 130)")
+
+
+def _inches(text: str) -> tuple[float, float]:
+    number = r"\s*([0-9]+\.?[0-9]*|\.[0-9]+)\s*"
+    if not (match := re.fullmatch(f"{number}[x×,]{number}(in|cm|mm|)", text.lower())):
+        raise ArgumentTypeError(f"{text!r} is no width and height, such as 3.5x3 or 9x6cm")
+    unit = {"cm": 2.54, "mm": 25.4}.get(match[3], 1.0)
+    return float(match[1]) / unit, float(match[2]) / unit
 
 
 def _add_candidate(parser: ArgumentParser) -> None:
@@ -165,6 +250,7 @@ def _add_plot(parser: ArgumentParser) -> None:
         help="a .png, .svg, .pdf or .jpg (default: the result's name with .png, or "
         "geobary-plot.png for measures)",
     )
+    _add_look(parser)
     _add_reading(parser)
 
 

@@ -4,13 +4,17 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from contextlib import redirect_stdout
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from .._base.arguments import positive
 from ..errors import InputError, warn
 from ..files import load
+from ..files._atomic import check_writable, write_atomically
+from ..files._formats.gridded import array_file
 from ..files._read import Reading
 from ..files._sources import expand, suffix
 from ..metrics import metric_named
@@ -18,30 +22,52 @@ from ..problem import Problem
 from ..result import Result
 from ._coarse import describe_merging
 from ._demo import nested_ellipses
-from ._inputs import describe, describe_weights, read_candidate, settings_of, split_weights
-from ._outputs import check_outputs, write_picture, write_results
-from ._summary import Fields, audit_fields, audit_summary, result_fields, result_summary
+from ._inputs import (
+    describe,
+    describe_weights,
+    read_candidate,
+    read_ground,
+    settings_of,
+    split_weights,
+)
+from ._outputs import PICTURES, Outputs, check_grid, check_targets, look_of
+from ._paths import tour
+from ._sphere import GREAT_CIRCLE
+from ._summary import (
+    Fields,
+    audit_fields,
+    audit_summary,
+    result_fields,
+    result_summary,
+    tour_fields,
+    tour_summary,
+)
 from ._terminal import say, say_fields, say_json
 
 
 def _solve(arguments: Namespace) -> int:
-    quadratic = metric_named(arguments.metric).quadratic
-    if quadratic != (arguments.command == "barycenter"):
-        other = "barycenter" if quadratic else "median"
-        raise InputError(f"--metric {arguments.metric} belongs to the command `geobary {other}`")
-    problem, options, reading = _set_up(arguments)
-    return _solve_and_deliver(arguments, problem, options, reading.axes)
+    if arguments.metric != GREAT_CIRCLE:
+        quadratic = metric_named(arguments.metric).quadratic
+        if quadratic != (arguments.command == "barycenter"):
+            other = "barycenter" if quadratic else "median"
+            raise InputError(
+                f"--metric {arguments.metric} belongs to the command `geobary {other}`"
+            )
+    problem, options, reading, outputs = _set_up(arguments)
+    return _solve_and_deliver(arguments, problem, options, outputs, reading.axes)
 
 
 def _demo(arguments: Namespace) -> int:
-    check_outputs(arguments.output, arguments.plot, [])
-    problem = Problem(nested_ellipses())
+    from .._warm_up import compiling_ahead
+
+    outputs, problem = Outputs(arguments, []), Problem(nested_ellipses())
+    outputs.check_fit(problem.measures)
     atoms = sum(map(len, problem.measures))
     _note(
         arguments, f"Made {len(problem.measures)} images of nested ellipses, with {atoms:,} atoms"
     )
     options = {"exact": arguments.exact, "progress": _wants_progress(arguments)}
-    return _solve_and_deliver(arguments, problem, options, [])
+    return _solve_and_deliver(arguments, problem, options, outputs, [], compiling_ahead())
 
 
 def _audit(arguments: Namespace) -> int:
@@ -49,7 +75,8 @@ def _audit(arguments: Namespace) -> int:
 
     if arguments.max_atoms is not None:
         raise InputError("an audit is against the inputs as they are; leave out --max-atoms")
-    problem, options, reading = _set_up(arguments, arguments.candidate)
+    metric_named(arguments.metric)
+    problem, options, reading, outputs = _set_up(arguments, arguments.candidate)
     candidate = read_candidate(
         arguments.candidate,
         "--candidate",
@@ -62,7 +89,46 @@ def _audit(arguments: Namespace) -> int:
     found, seconds = _timed(lambda: audit(problem, candidate, **options))
     summary = result_summary(found.best, seconds) | audit_summary(found)
     fields = result_fields(summary) + audit_fields(summary)
-    return _deliver(arguments, found.best, summary, fields, reading.axes)
+    return _deliver(arguments, found.best, summary, fields, outputs, reading.axes)
+
+
+def _interpolate(arguments: Namespace) -> int:
+    from ..interpolation import interpolate
+    from ..plotting._plot import animation, picture
+
+    options, look = _options(arguments), look_of(arguments)
+    if arguments.steps is not None and arguments.steps < 2:
+        raise InputError(f"--steps counts both ends, so it is at least 2, not {arguments.steps}")
+    paths, endings = arguments.output or ["geobary-interpolate.png"], (*PICTURES, ".gif", ".npy")
+    for path in paths:
+        check_writable(path)
+        if suffix(path) not in endings:
+            raise InputError(f"-o {path}: end the name in one of {', '.join(endings)}")
+    check_targets(paths, _input_paths(arguments))
+    reading = _read(arguments)
+    measures, ground = reading.measures, _ground(arguments, reading)
+    look.grid_of(measures)
+    for path in paths:
+        if suffix(path) == ".npy":
+            check_grid(measures, path)
+    way = tour(len(measures), arguments.steps, ".gif" in map(suffix, paths))
+    results, seconds = _timed(lambda: interpolate(measures, way.rows, **ground, **options))
+    summary = tour_summary(results, seconds)
+    if arguments.json:
+        say_json(summary)
+    else:
+        say_fields(tour_fields(summary))
+    for path in paths:
+        if suffix(path) == ".npy":
+            arrays = [result.to_array(smooth=arguments.smooth) for result in results]
+            data = array_file(np.stack(arrays), ".npy")
+        elif suffix(path) == ".gif":
+            data = animation(results, way.frames, look)
+        else:
+            data = picture(results, suffix(path)[1:], look, way.columns)
+        write_atomically(path, data)
+        _note(arguments, f"Wrote {path}")
+    return 0
 
 
 def _verify(arguments: Namespace) -> int:
@@ -84,14 +150,11 @@ def _verify(arguments: Namespace) -> int:
 def _plot(arguments: Namespace) -> int:
     first, *others = arguments.inputs
     saved = suffix(first) == ".json" and not others
-    path = arguments.plot or (f"{Path(first).stem}.png" if saved else "geobary-plot.png")
-    check_outputs([], path, _input_paths(arguments.inputs, arguments.bins))
-    if saved:
-        write_picture(load(first), path)
-    else:
-        reading = _read(arguments)
-        write_picture(Problem(reading.measures), path, reading.axes)
-    say(f"Wrote {path}")
+    usual = f"{Path(first).stem}.png" if saved else "geobary-plot.png"
+    arguments.plot = arguments.plot or usual
+    outputs = Outputs(arguments, _input_paths(arguments))
+    outputs.draw(load(first) if saved else Problem(_read(arguments).measures))
+    say(f"Wrote {outputs.plot}")
     return 0
 
 
@@ -104,8 +167,28 @@ def _compile(arguments: Namespace) -> int:
     return 0
 
 
-def _set_up(arguments: Namespace, *more_inputs: str) -> tuple[Problem, dict[str, Any], Reading]:
-    """Check the flags, then read. Return the problem, the options and what was read."""
+def _set_up(
+    arguments: Namespace, *more_inputs: str
+) -> tuple[Problem, dict[str, Any], Reading, Outputs]:
+    """Check the flags, then read. Return the problem, the options, the reading and the outputs."""
+    options = _options(arguments)
+    outputs = Outputs(arguments, _input_paths(arguments, *more_inputs))
+    reading = _read(arguments)
+    if len(reading.measures) == 1:
+        warn("there is only one measure; give more files, or name a column with --group")
+    outputs.check_fit(reading.measures)
+    weights = split_weights(arguments.weights)
+    problem = Problem(reading.measures, weights, **_ground(arguments, reading))
+    _note(arguments, describe_weights(problem))
+    if arguments.max_atoms is not None:
+        _note(arguments, describe_merging(problem, reading.atoms))
+    if arguments.init:
+        options["init"] = read_candidate(arguments.init, "--init", settings_of(arguments), reading)
+    return problem, options, reading, outputs
+
+
+def _options(arguments: Namespace) -> dict[str, Any]:
+    """Return the checked keywords of a solve."""
     from ..methods import method_named
     from ..options import Options
 
@@ -114,24 +197,33 @@ def _set_up(arguments: Namespace, *more_inputs: str) -> tuple[Problem, dict[str,
     Options(**options)
     if arguments.max_atoms is not None:
         positive(arguments.max_atoms, "--max-atoms")
-    inputs = [*arguments.inputs, *more_inputs, *([arguments.init] if arguments.init else [])]
-    check_outputs(arguments.output, arguments.plot, _input_paths(inputs, arguments.bins))
-    reading = _read(arguments)
-    if len(reading.measures) == 1:
-        warn("there is only one measure; give more files, or name a column with --group")
-    problem = Problem(reading.measures, split_weights(arguments.weights), metric=arguments.metric)
-    _note(arguments, describe_weights(problem))
-    if arguments.max_atoms is not None:
-        _note(arguments, describe_merging(problem, reading.atoms))
-    if arguments.init:
-        options["init"] = read_candidate(arguments.init, "--init", settings_of(arguments), reading)
-    options |= {"method": arguments.method, "progress": _wants_progress(arguments)}
-    return problem, options, reading
+    if arguments.max_points is not None:
+        options["max_points"] = positive(arguments.max_points, "--max-points")
+    if arguments.metric != GREAT_CIRCLE:
+        metric_named(arguments.metric)
+    elif arguments.support is None:
+        raise InputError(
+            f"--metric {GREAT_CIRCLE} needs the places that the answer may use: --support FILE, "
+            "or --support grid if the measures share theirs"
+        )
+    elif arguments.max_atoms is not None:
+        raise InputError(f"--max-atoms merges in the plane, so it does not go with {GREAT_CIRCLE}")
+    return options | {"method": arguments.method, "progress": _wants_progress(arguments)}
 
 
-def _input_paths(inputs: Sequence[str], bins: str | None) -> list[str]:
+def _ground(arguments: Namespace, reading: Reading) -> dict[str, Any]:
+    ground, notes = read_ground(arguments, reading)
+    for line in notes:
+        _note(arguments, line)
+    return ground
+
+
+def _input_paths(arguments: Namespace, *more: str) -> list[str]:
     """Return every file and folder that will be read."""
-    return [*inputs, *expand(inputs), *([bins] if bins else [])]
+    given = vars(arguments)
+    support = None if given.get("support") == "grid" else given.get("support")
+    inputs = [*arguments.inputs, *more, *filter(None, (given.get("init"), support))]
+    return [*inputs, *expand(inputs), *filter(None, [arguments.bins])]
 
 
 def _read(arguments: Namespace) -> Reading:
@@ -140,10 +232,14 @@ def _read(arguments: Namespace) -> Reading:
     )
     for line in describe(reading):
         _note(arguments, line)
-    if not any(vars(arguments).get(name) for name in ("candidate", "init")):  # they share the flags
+    # These files share the flags.
+    if all(
+        vars(arguments).get(name) in (None, "grid") for name in ("candidate", "init", "support")
+    ):
         reading.warn_of_unused_options()
     reading.warn_of_lookalikes()
-    reading.warn_of_date_line()
+    if vars(arguments).get("metric") != GREAT_CIRCLE:
+        reading.warn_of_date_line()
     return reading
 
 
@@ -162,13 +258,20 @@ def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def _solve_and_deliver(
-    arguments: Namespace, problem: Problem, options: dict[str, Any], axes: Sequence[str]
+    arguments: Namespace,
+    problem: Problem,
+    options: dict[str, Any],
+    outputs: Outputs,
+    axes: Sequence[str],
+    meanwhile: AbstractContextManager[None] | None = None,
 ) -> int:
     from ..methods import solve
 
-    result, seconds = _timed(lambda: solve(problem, **options))
+    with meanwhile or nullcontext():
+        result, seconds = _timed(lambda: solve(problem, **options))
     summary = result_summary(result, seconds)
-    return _deliver(arguments, result, summary, result_fields(summary), axes)
+    summary["metric"] = vars(arguments).get("metric", problem.metric)  # a function has no name
+    return _deliver(arguments, result, summary, result_fields(summary), outputs, axes)
 
 
 def _deliver(
@@ -176,28 +279,33 @@ def _deliver(
     result: Result,
     summary: dict[str, Any],
     fields: Fields,
+    outputs: Outputs,
     axes: Sequence[str],
 ) -> int:
-    """Save first and draw last, so that a closed pipe or a full disk loses the least."""
-    errors = write_results(result, arguments.output, axes)
+    """Save first and draw last, so that a closed pipe, a full disk or Ctrl-C loses the least."""
+    errors = outputs.write(result, axes)
     try:
         if arguments.json:
             say_json(summary)
         else:
             say_fields(fields)
+        for path in outputs.files:
+            if path not in errors:
+                _note(arguments, f"Wrote {path}")
     finally:
-        if arguments.plot:
-            write_picture(result, arguments.plot, axes)
+        if outputs.plot:
+            outputs.draw(result)
+    if outputs.plot:
+        _note(arguments, f"Wrote {outputs.plot}")
     if errors:
-        raise errors[0]
-    for path in [*arguments.output, *([arguments.plot] if arguments.plot else [])]:
-        _note(arguments, f"Wrote {path}")
+        raise next(iter(errors.values()))
     return 0
 
 
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "barycenter": _solve,
     "median": _solve,
+    "interpolate": _interpolate,
     "audit": _audit,
     "verify": _verify,
     "plot": _plot,

@@ -4,6 +4,7 @@ import os
 import re
 from argparse import Namespace
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +16,10 @@ from ..files._printable import counted, shortened, some
 from ..files._read import Reading
 from ..files._settings import Settings
 from ..files._sources import suffix
-from ..measure import Measure, point_numbers, source_grid
+from ..measure import Measure, axes_of, point_numbers, source_grid
 from ..problem import Problem
 from ..result import Result
+from ._sphere import GREAT_CIRCLE, great_circle, latitude_axis
 
 
 def settings_of(arguments: Namespace) -> Settings:
@@ -84,6 +86,33 @@ def describe_weights(problem: Problem) -> str:
         return f"  weights: 1/{len(problem.measures)} each"
     pairs = zip(problem.measures, problem.weights, strict=True)
     return "  weights: " + some([f"{shortened(m.name or '', 28)} {w:.4g}" for m, w in pairs])
+
+
+def read_ground(arguments: Namespace, reading: Reading) -> tuple[dict[str, Any], list[str]]:
+    """Return the metric and the support as keywords of `Problem`, and lines that report them."""
+    metric, support, notes = arguments.metric, arguments.support, []
+    if support not in (None, "grid"):
+        support = read_candidate(support, "--support", settings_of(arguments), reading)
+        notes.append(f"  support: {counted(len(support), 'point')} from {arguments.support}")
+    if metric == GREAT_CIRCLE:
+        if (dimension := reading.measures[0].dimension) != 2:
+            raise InputError(
+                f"--metric {GREAT_CIRCLE} takes a longitude and a latitude, not "
+                f"{counted(dimension, 'coordinate')}; name them with --coords LON,LAT"
+            )
+        latitude, squared = latitude_axis(reading.axes), arguments.command != "median"
+        metric, order = great_circle(latitude, squared), ("first", "second")[latitude]
+        unit = "squared kilometres" if squared else "kilometres"
+        notes.append(f"  costs: in {unit} on the Earth; the {order} coordinate is the latitude")
+        if isinstance(support, Measure):
+            support = _in_order_of_inputs(support, latitude)
+    return {"metric": metric, "support": support}, notes
+
+
+def _in_order_of_inputs(support: Measure, latitude: int) -> Any:
+    """A support may call its columns lat and lon where the inputs have longitude and latitude."""
+    own = latitude_axis(axes_of(support), unnamed=latitude) if support.dimension == 2 else latitude
+    return support if own == latitude else support.points[:, ::-1]
 
 
 def read_candidate(

@@ -4,41 +4,128 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cache
 
+from .._base.arrays import Floats
 from ..errors import GeobaryError, InputError, warn
 from ..files import save
 from ..files._atomic import check_writable, write_atomically
-from ..files._result_csv import measure_csv
+from ..files._formats.gridded import ARRAY_KINDS, array_file, check_kind
+from ..files._result_csv import grid_csv, measure_csv
 from ..files._sources import STANDARD_INPUT, suffix
+from ..given import common_grid
+from ..measure import Measure
+from ..plotting._look import Look
 from ..plotting._plot import picture
 from ..problem import Problem
 from ..result import Result
 
-_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+#: What a run on a folder would take for an input.
+_READ_FROM_FOLDERS = (".csv", ".png", ".jpg", ".jpeg", ".gif", *ARRAY_KINDS)
+#: The seconds after a first Ctrl-C during which more of them are ignored.
+_PATIENCE = 1.0
 
 
-def check_outputs(results: Sequence[str], plot: str | None, inputs: Sequence[str]) -> None:
-    """Refuse a path that could not be written, or whose writing would lose something."""
-    for path in results:
-        check_writable(path)
-        if suffix(path) not in (".json", ".csv"):
-            raise InputError(
-                f"-o {path}: end the name in .json for the whole result, or .csv for its measure"
-                + ("; pictures go to --plot" if suffix(path) in _PICTURES else "")
-            )
-    if plot is not None:
-        check_writable(plot)
-        if suffix(plot) not in _PICTURES:
-            raise InputError(f"{plot}: end the picture's name in one of {', '.join(_PICTURES)}")
-    for path in [*results, *([plot] if plot else [])]:
+class Outputs:
+    """What the flags ask to be written. Making one refuses what could not be."""
+
+    def __init__(self, arguments: Namespace, inputs: Sequence[str]) -> None:
+        self.look = look_of(arguments)
+        self._results: list[str] = list(dict.fromkeys(vars(arguments).get("output", [])))
+        self._table: str | None = vars(arguments).get("table")
+        self._smooth: bool | None = arguments.smooth
+        self.plot: str | None = arguments.plot
+        self.files = [*self._results, *([self._table] if self._table else [])]
+        for path in [*self.files, *([] if self.plot is None else [self.plot])]:
+            check_writable(path)
+        for path in self._results:
+            if suffix(path) not in (".json", ".csv", *ARRAY_KINDS):
+                raise InputError(
+                    f"-o {path}: end the name in .json for the whole result, .csv for its measure, "
+                    "or .png, .tif or .npy for its masses on the inputs' grid"
+                    + ("; pictures go to --plot" if suffix(path) in PICTURES else "")
+                )
+        if self._table and suffix(self._table) != ".csv":
+            raise InputError(f"--table {self._table}: end the name in .csv")
+        if self.plot is None and replace(self.look, dark_is_heavy=False, smooth=True) != Look():
+            warn("the flags for pictures have no effect without --plot")
+        if self.plot is not None and suffix(self.plot) not in PICTURES:
+            raise InputError(f"{self.plot}: end the picture's name in one of {', '.join(PICTURES)}")
+        for path in filter(None, (self._table, self.plot)):
+            if os.path.realpath(path) in map(os.path.realpath, self._results):
+                raise InputError(f"{path} is named for two outputs; give each a name of its own")
+        check_targets([*self.files, *([self.plot] if self.plot else [])], inputs)
+
+    def check_fit(self, measures: Sequence[Measure]) -> None:
+        """Refuse, before the solve, what these measures lack the grid for."""
+        for path in self._results:
+            if suffix(path) in ARRAY_KINDS:
+                check_grid(measures, path)
+        if self._table:
+            check_grid(measures, self._table, "--table")
+        if self.plot:
+            self.look.grid_of(measures)
+
+    def write(self, result: Result, axis_names: Sequence[str]) -> dict[str, GeobaryError]:
+        """Write every file but the picture, and return the errors of those that failed."""
+        errors, array = {}, cache(lambda: result.to_array(smooth=self._smooth))
+        with _hard_to_interrupt():
+            for path in self.files:
+                try:
+                    self._write(path, result, array, axis_names)
+                except GeobaryError as error:
+                    errors[path] = error
+        return errors
+
+    def _write(
+        self, path: str, result: Result, array: Callable[[], Floats], axes: Sequence[str]
+    ) -> None:
+        if suffix(path) == ".json":
+            save(result, path)
+        elif path == self._table:
+            write_atomically(path, grid_csv(common_grid(result.problem.measures), array(), axes))
+        elif suffix(path) == ".csv":
+            write_atomically(path, measure_csv(result, axes))
+        else:
+            write_atomically(path, array_file(array(), suffix(path), self.look.dark_is_heavy))
+
+    def draw(self, subject: Problem | Result) -> None:
+        """Write the picture, in the format that its name ends in."""
+        assert self.plot is not None
+        write_atomically(self.plot, picture(subject, suffix(self.plot)[1:], self.look))
+
+
+def look_of(arguments: Namespace) -> Look:
+    """Return what the flags say about pictures."""
+    flags = {name: getattr(arguments, name) for name in ("style", "cmap", "title", "size", "dpi")}
+    given, flags["smooth"] = vars(arguments), arguments.smooth is not False
+    return Look(**flags, alone=given.get("alone", False), dark_is_heavy=given.get("invert", False))
+
+
+def check_grid(measures: Sequence[Measure], path: str, flag: str = "-o") -> None:
+    """Refuse a file of masses on a grid, if the measures have none that it can hold."""
+    try:
+        grid = common_grid(measures)
+    except InputError as error:
+        way_out = ". For a picture of points use --plot" if suffix(path) in PICTURES else ""
+        raise InputError(f"{flag} {path} holds masses on a grid, but {error}{way_out}") from None
+    if suffix(path) in ARRAY_KINDS:
+        check_kind(grid, suffix(path))
+
+
+def check_targets(paths: Sequence[str], inputs: Sequence[str]) -> None:
+    """Refuse a path whose writing would lose an input, or another output."""
+    for path in paths:
         if any(_same(path, source) for source in inputs):
             raise InputError(f"{path} is an input, and would be overwritten; choose another name")
         folder = os.path.dirname(os.path.abspath(path))
-        if suffix(path) in (".csv", ".png", ".jpg", ".jpeg") and any(
-            _same(folder, source) for source in inputs
-        ):
+        if suffix(path) in _READ_FROM_FOLDERS and any(_same(folder, source) for source in inputs):
             warn(f"{path} goes into a folder of inputs, so the next run would read it as one")
 
 
@@ -51,35 +138,26 @@ def _same(path: str, source: str) -> bool:
         return False
 
 
-def write_results(
-    result: Result, paths: Sequence[str], axis_names: Sequence[str]
-) -> list[GeobaryError]:
-    """Write every file that can be written, and return the errors of the others."""
-    errors = []
-    with _uninterrupted():
-        for path in paths:
-            try:
-                if suffix(path) == ".json":
-                    save(result, path)
-                else:
-                    write_atomically(path, measure_csv(result, axis_names))
-            except GeobaryError as error:
-                errors.append(error)
-    return errors
-
-
-def write_picture(subject: Problem | Result, path: str, axis_names: Sequence[str] = ()) -> None:
-    """Draw the subject in the format that `path` ends in."""
-    write_atomically(path, picture(subject, suffix(path)[1:], axis_names))
-
-
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """A second, impatient Ctrl-C must not cost the result that the first one kept."""
+def _hard_to_interrupt() -> Iterator[None]:
+    """An impatient Ctrl-C must not cost the result that the one before it kept.
+
+    A large file takes a while, so one that comes well after the notice does end the writing.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    noticed: list[float] = []
+
+    def on_interrupt(*_: object) -> None:
+        if not noticed:
+            noticed.append(time.monotonic())
+            with suppress(OSError):  # print is not safe in a signal handler
+                os.write(2, b"geobary: still writing the result; Ctrl-C again gives it up\n")
+        elif time.monotonic() > noticed[0] + _PATIENCE:
+            raise KeyboardInterrupt
+
+    previous = signal.signal(signal.SIGINT, on_interrupt)
     try:
         yield
     finally:

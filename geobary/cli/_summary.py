@@ -1,5 +1,7 @@
 """What the commands report, as JSON for programs and as named lines for people."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from .._base.rationals import fraction_text, to_fraction
@@ -28,6 +30,7 @@ def result_summary(result: Result, seconds: float) -> dict[str, Any]:
         "dimension": problem.dimension,
         "metric": problem.metric,
         "method": result.method,
+        **({} if problem.support is None else {"support": len(problem.support)}),
         "seconds": round(seconds, 3),
         **({"original_bounds": original_bounds(result)} if merged else {}),
     }
@@ -41,6 +44,8 @@ def result_fields(summary: dict[str, Any]) -> Fields:
         "limit": "the best result so far",
         "approximate": "this method promises no optimum",
     }
+    if "support" in summary:
+        meaning["optimal"] += f", on a support of {counted(summary['support'], 'point')}"
     merged = ", for the merged measures" if "original_bounds" in summary else ""
     fields = [
         ("status", f"{summary['status']} ({meaning[summary['status']]}){merged}"),
@@ -56,6 +61,28 @@ def result_fields(summary: dict[str, Any]) -> Fields:
         fields.append(("unmerged", f"the optimum lies between {low:.15g} and {high:.15g}"))
     size = f"{summary['points']:,}"
     return [*fields, ("points", size), ("time", f"{summary['seconds']:.2f} s, {summary['method']}")]
+
+
+def tour_summary(results: Sequence[Result], seconds: float) -> dict[str, Any]:
+    """The keys of `interpolate --json`."""
+    keys = ("status", "cost", "lower_bound", "gap", "method")
+    rows = [
+        {"weights": result.problem.weights.tolist(), "points": len(result.points)}
+        | {key: getattr(result, key) for key in keys}
+        for result in results
+    ]
+    names = [measure.name for measure in results[0].problem.measures]
+    return {"names": names, "results": rows, "seconds": round(seconds, 3)}
+
+
+def tour_fields(summary: dict[str, Any]) -> Fields:
+    """The same, for people."""
+    statuses = Counter(row["status"] for row in summary["results"])
+    return [
+        ("results", ", ".join(f"{count} {status}" for status, count in statuses.items())),
+        ("proven gap", f"at most {max(row['gap'] for row in summary['results']):.2g}"),
+        ("time", f"{summary['seconds']:.2f} s"),
+    ]
 
 
 def audit_summary(audit: Any) -> dict[str, Any]:

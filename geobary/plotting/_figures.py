@@ -10,74 +10,101 @@ from ..measure import Measure
 from ..problem import Problem, metric_of
 from ..result import Result
 from ._discs import INK, disc_scale, draw_discs, draw_inputs, draw_measure, names
+from ._grids import draw_densities, draw_image
 from ._history import draw_bounds, draw_gap
 from ._line import draw_distributions, draw_rows
-from ._view import PLAIN, View
+from ._look import PLAIN, retitled, set_heading, set_title
+from ._view import View
 
 MAX_THUMBNAILS = 36
 
 
 def answer_name(problem: Problem) -> str:
     """What a solution of the problem is called."""
+    if problem.metric == "custom":
+        return "measure"
     return "barycenter" if metric_of(problem).quadratic else f"{problem.metric} median"
 
 
 def lay_out(figure: Any, subject: Problem | Result, view: View) -> Any:
     """Fill an empty figure, and return the axes that show the subject."""
+    look = view.look
     figure.get_layout_engine().set(w_pad=0.1, h_pad=0.08)
     if isinstance(subject, Problem):
-        figure.set_size_inches(6, 5.6)
-        return _input_panel(figure, figure.add_gridspec()[0], subject, view, None)
-    figure.set_size_inches(12.5, 4.8)
+        look.resize(figure, 6, 5.6)
+        ax = _input_panel(figure, figure.add_gridspec()[0], subject, view, None)
+        return retitled(ax, look.title)
+    if look.alone:
+        look.resize(figure, *((5, 3.2) if view.dimension == 1 else (4.4, 4.2)))
+        return draw_on(add_axes(figure, figure.add_gridspec()[0], view), subject, view)
+    look.resize(figure, 12.5, 4.8)
     grid = figure.add_gridspec(1, 3, width_ratios=[4, 4, 2.7], wspace=0.04)
-    answer = _answer(subject)
+    answer = answer_of(subject)
     _input_panel(figure, grid[0], subject.problem, view, answer)
-    ax = _add_axes(figure, grid[1], view)
-    if view.dimension == 1:
+    ax = add_axes(figure, grid[1], view)
+    if view.dimension == 1 and not view.answer_on_grid:
         draw_distributions(ax, view, subject.problem.measures, answer)
-        _title(ax, _answer_title(subject))
+        set_title(ax, _answer_title(subject))
     elif view.pixels:
-        draw_on(ax, subject, view.zoomed(subject.points), backdrop=False)
+        _draw(ax, subject, view.zoomed(subject.points), backdrop=False)
     else:
-        draw_on(ax, subject, view)
+        _draw(ax, subject, view)
     _history_panel(grid[2], subject)
+    set_heading(figure, look.title)
     return ax
 
 
-def draw_on(ax: Any, subject: Problem | Result, view: View, backdrop: bool = True) -> Any:
-    """Draw the subject on one panel."""
+def draw_on(ax: Any, subject: Problem | Result, view: View) -> Any:
+    """Draw the subject on a panel that stands by itself."""
     if ax.name == "3d" and view.dimension != 3:
         raise InputError("3-D axes need measures in dimension 3; give flat axes, or none")
+    alone = view.look.alone and isinstance(subject, Result)
+    _draw(ax, subject, view, backdrop=not alone)
+    if alone:
+        set_title(ax, "")
+        if view.answer_on_grid and view.of_images:
+            ax.set_axis_off()
+    return retitled(ax, view.look.title)
+
+
+def _draw(ax: Any, subject: Problem | Result, view: View, backdrop: bool = True) -> Any:
     if isinstance(subject, Problem):
         measures, answer, title = subject.measures, None, _input_title(subject.measures)
     else:
-        measures, answer, title = subject.problem.measures, _answer(subject), _answer_title(subject)
-    _title(ax, title)
+        measures, answer = subject.problem.measures, answer_of(subject)
+        title = _answer_title(subject)
+    set_title(ax, title)
+    on_grid = view.ticks is not None if answer is None else view.answer_on_grid
+    behind, result = measures if backdrop else [], subject if isinstance(subject, Result) else None
     if view.dimension == 1:
-        draw_rows(ax, view, measures, answer)
+        if on_grid:
+            draw_densities(ax, view, behind, result, faint=answer is not None)
+        else:
+            draw_rows(ax, view, behind, answer)
         return ax
     if ax.name == "3d":
         ax.computed_zorder = False  # or the backdrop could cover the answer
-    if answer is None and len(measures) == 1:
+    if on_grid and (answer is not None or len(measures) == 1):
+        draw_image(ax, view, result or measures[0])
+    elif answer is None and len(measures) == 1:
         draw_measure(ax, view, measures[0], [])
-    elif backdrop:
-        draw_inputs(ax, view, measures, faint=answer is not None)
-    if answer is not None:
-        draw_measure(ax, view, answer, measures)
+    else:
+        if backdrop and (answer is None or view.ticks is None):
+            draw_inputs(ax, view, measures, faint=answer is not None)
+        if answer is not None:
+            draw_measure(ax, view, answer, measures)
     view.frame(ax)
     return ax
 
 
-def _answer(result: Result) -> Measure:
+def answer_of(result: Result) -> Measure:
+    """The result's measure, with a name."""
     return Measure(result.points, result.masses, name=answer_name(result.problem))
 
 
-def _add_axes(figure: Any, cell: Any, view: View) -> Any:
+def add_axes(figure: Any, cell: Any, view: View) -> Any:
+    """Add flat or 3-D axes, as the view needs."""
     return figure.add_subplot(cell, projection="3d" if view.dimension == 3 else None)
-
-
-def _title(ax: Any, text: str) -> None:
-    ax.set_title(text, fontsize="medium", **PLAIN)
 
 
 def _input_title(measures: Sequence[Measure]) -> str:
@@ -99,12 +126,12 @@ def _input_panel(
 ) -> Any:
     if view.crowded:
         return _thumbnails(figure.add_subplot(cell), problem.measures, view)
-    ax = _add_axes(figure, cell, view)
-    if view.dimension == 1:
+    ax = add_axes(figure, cell, view)
+    if view.dimension == 1 and view.ticks is None:
         draw_rows(ax, view, problem.measures, answer)
-        _title(ax, _input_title(problem.measures))
+        set_title(ax, _input_title(problem.measures))
         return ax
-    return draw_on(ax, problem, view)
+    return _draw(ax, problem, view)
 
 
 def _thumbnails(ax: Any, measures: Sequence[Measure], view: View) -> Any:
@@ -120,14 +147,17 @@ def _thumbnails(ax: Any, measures: Sequence[Measure], view: View) -> Any:
         row, column = divmod(i, columns)
         bottom = 0.5 + (rows / 2 - row - 1) * height
         tile = ax.inset_axes([(column + 0.03) * width, bottom, 0.94 * width, 0.84 * height])
-        draw_discs(tile, view.project(measure.points), scale * measure.masses, INK)
+        if view.ticks is None:
+            draw_discs(tile, view.project(measure.points), scale * measure.masses, INK)
+        else:
+            draw_image(tile, view, measure)
         view.frame(tile)
         tile.set(xticks=[], yticks=[], xlabel="", ylabel="")
         tile.spines[:].set_color("0.8")
         tile.set_title(name, fontsize="x-small", pad=2, **PLAIN)
     ax.set_axis_off()
     cut = f" (the first {len(shown)} shown)" if len(shown) < len(measures) else ""
-    _title(ax, _input_title(measures) + cut)
+    set_title(ax, _input_title(measures) + cut)
     return ax
 
 
@@ -136,4 +166,4 @@ def _history_panel(cell: Any, result: Result) -> None:
     draw_bounds(top, result.history)
     draw_gap(bottom, result.history)
     top.set_xlabel("")
-    _title(top, f"cost {result.cost:.10g}\ngap {result.gap:.2g}")
+    set_title(top, f"cost {result.cost:.10g}\ngap {result.gap:.2g}")

@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..measure import Measure
-from ._discs import INK, colours, disc_scale, draw_discs, names
-from ._view import PLAIN, View
+from ._discs import INK, colours, disc_scale, draw_layers, names
+from ._look import PLAIN
+from ._view import View
+
+#: More distributions than this are thinned out evenly.
+_MAX_CURVES = 200
 
 
 def draw_rows(ax: Any, view: View, measures: Sequence[Measure], answer: Measure | None) -> None:
@@ -17,9 +21,13 @@ def draw_rows(ax: Any, view: View, measures: Sequence[Measure], answer: Measure 
     scale = disc_scale(ax, view, rows) * min(1, 14 / len(rows))
     # Among many rows, the answer needs more than one row's room for its label.
     heights = [*range(len(measures)), len(measures) + len(measures) // 16][: len(rows)]
-    for height, measure, colour in zip(heights, rows, palette, strict=False):
-        points = np.column_stack([measure.points, np.full(len(measure), height)])
-        draw_discs(ax, points, scale * measure.masses, colour, alpha=0.7, zorder=3)
+    parts = [
+        np.column_stack([measure.points, np.full(len(measure), height)])
+        for height, measure in zip(heights, rows, strict=True)
+    ]
+    draw_layers(
+        ax, parts, [scale * measure.masses for measure in rows], palette, alpha=0.7, zorder=3
+    )
     named = [*range(0, len(measures), len(measures) // 16 + 1), *range(len(measures), len(rows))]
     labels = names(rows)
     view.frame(ax)
@@ -31,7 +39,8 @@ def draw_rows(ax: Any, view: View, measures: Sequence[Measure], answer: Measure 
 
 def draw_distributions(ax: Any, view: View, measures: Sequence[Measure], answer: Measure) -> None:
     """Draw the share of the mass up to each x. The answer's curve is the dark one."""
-    for measure, colour in zip(measures, colours(len(measures)), strict=True):
+    shown = slice(None, None, len(measures) // _MAX_CURVES + 1)
+    for measure, colour in zip(measures[shown], colours(len(measures))[shown], strict=True):
         ax.step(*_steps(view, measure), where="post", color=colour, linewidth=1, alpha=0.6)
     ax.step(*_steps(view, answer), where="post", color=INK, linewidth=2.2)
     view.frame(ax)

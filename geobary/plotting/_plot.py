@@ -11,29 +11,55 @@ from ..errors import InputError
 from ..measure import Measure
 from ..problem import Problem
 from ..result import Result, Round
+from ._look import DPI, Look, retitled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from ._view import View
 
-def plot(subject: Any, *, ax: Axes | None = None, bounds: Any = None) -> Axes:
-    """Draw a result, measures, a result's `history`, or a planar diagram, overlay or arrangement.
 
-    Atoms are discs whose area is proportional to their mass. A `Result` gets a figure with its
-    inputs, its measure and its bounds over time; on a given `ax`, its measure over its inputs.
-    Above three dimensions, or above two on flat axes, atoms are projected on principal axes.
+def plot(
+    subject: Any,
+    *,
+    ax: Axes | None = None,
+    bounds: Any = None,
+    alone: bool = False,
+    style: str = "auto",
+    smooth: bool = True,
+    cmap: Any = None,
+    title: str | None = None,
+    size: tuple[float, float] | None = None,
+    dpi: float | None = None,
+) -> Axes:
+    """Draw results, measures, a result's `history`, or a planar diagram, overlay or arrangement.
+
+    Images are drawn as images, and histograms as densities. Other atoms are discs whose area is
+    proportional to their mass. A `Result` gets a figure with its inputs, its measure and its bounds
+    over time; on a given `ax`, its measure over its inputs. A list of results, as `interpolate`
+    returns, gets a strip of up to eight panels, or else a square. Above three dimensions, or above
+    two on flat axes, atoms are projected on principal axes.
 
     Args:
-        subject: A `Result`, `Measure`, `Problem`, list of measures, `result.history`,
-            `geometry.Diagram`, `geometry.Overlay` or `geometry.Arrangement`.
+        subject: A `Result`, `Measure` or `Problem`, a list of results or of measures,
+            `result.history`, `geometry.Diagram`, `geometry.Overlay` or `geometry.Arrangement`.
         ax: The matplotlib axes to draw on. By default a new pyplot figure is made.
         bounds: The window (xmin, ymin, xmax, ymax) of a planar picture.
+        alone: Draw a result's measure without its inputs, its bounds and the usual title.
+        style: "grid" for an image or a density on the inputs' grid, "discs", or "auto".
+        smooth: Even the grain out of a result on a grid, as `to_array(smooth=True)` does.
+        cmap: A matplotlib colour map for images. By default photographs are grey, with heavy
+            pixels bright, and shapes are ink on white.
+        title: Plain text to put over the picture.
+        size: The width and the height of a new figure, in inches.
+        dpi: Its resolution, in dots per inch.
 
     Returns:
         The axes that show the subject. Save the picture with `.figure.savefig(path)`.
 
     Raises:
-        InputError: The subject is of another type or can't be drawn, or `bounds` is no rectangle.
+        InputError: The subject is of another type or can't be drawn, or an option is not valid.
+        TooLargeError: The picture would have over 100,000,000 pixels.
 
     >>> from matplotlib.figure import Figure
     >>> voronoi = geometry.power_diagram([[0, 0], [2, 1]])
@@ -44,61 +70,107 @@ def plot(subject: Any, *, ax: Axes | None = None, bounds: Any = None) -> Axes:
 
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"ax must be matplotlib Axes, not a {type(ax).__name__}")
+    if ax is not None and (size is not None or dpi is not None):
+        raise InputError("size and dpi are those of a new figure, so they don't go with ax")
+    look = Look(
+        bounds=bounds,
+        alone=alone,
+        style=style,
+        smooth=smooth,
+        cmap=cmap,
+        title=title,
+        size=size,
+        dpi=dpi,
+    )
     if isinstance(subject, Measure):
         subject = [subject]
     if isinstance(subject, list | tuple) and subject:
         if all(isinstance(part, Round) for part in subject):
-            return _plot_history(subject, ax, bounds)
+            return _plot_history(subject, ax, look)
+        if all(isinstance(part, Result) for part in subject):
+            return _plot_series(subject, ax, look)
         if all(isinstance(part, Measure) or getattr(part, "ndim", 0) == 2 for part in subject):
             subject = Problem(subject)
     if isinstance(subject, Problem | Result):
-        return _plot_measures(subject, ax, bounds)
+        return _plot_measures(subject, ax, look)
     if not isinstance(subject, geometry.Diagram | geometry.Overlay | geometry.Arrangement):
         raise InputError(
-            "plot takes a Result, its history, a Measure, a list of Measures, a Problem, a "
-            f"diagram, an overlay or an arrangement, not a {type(subject).__name__}; wrap points "
-            "in Measure(points)"
+            "plot takes a Result, its history, a Measure, a list of Results or Measures, a "
+            f"Problem, a diagram, an overlay or an arrangement, not a {type(subject).__name__}; "
+            "wrap points in Measure(points)"
         )
     from ._diagrams import plot_diagram
 
-    ax = ax or _new_figure().add_subplot()
+    ax = ax or _new_figure(look).add_subplot()
     plot_diagram(subject, ax, bounds)
-    return ax
+    return retitled(ax, title)
 
 
-def _new_figure() -> Any:
+def _new_figure(look: Look) -> Any:
     from matplotlib import pyplot
 
-    return pyplot.figure(layout="constrained")
+    return pyplot.figure(layout="constrained", figsize=look.size, dpi=look.dpi)
 
 
-def _plot_history(history: Sequence[Round], ax: Axes | None, bounds: Any) -> Axes:
+def _plot_history(history: Sequence[Round], ax: Axes | None, look: Look) -> Axes:
     from ._history import draw_bounds
 
-    if bounds is not None:
+    if look.bounds is not None:
         raise InputError("bounds is the window of a planar picture, and a history has none")
-    ax = ax or _new_figure().add_subplot()
+    ax = ax or _new_figure(look).add_subplot()
     draw_bounds(ax, history)
-    return ax
+    return retitled(ax, look.title)
 
 
-def _plot_measures(subject: Problem | Result, ax: Axes | None, bounds: Any) -> Axes:
+def _plot_series(results: Sequence[Result], ax: Axes | None, look: Look) -> Axes:
+    from ._series import Series
+
+    if ax is not None:
+        raise InputError("a list of results has a panel for each; leave out ax, or draw one")
+    series = Series(results, look)
+    return series.lay_out(_new_figure(look))
+
+
+def _plot_measures(subject: Problem | Result, ax: Axes | None, look: Look) -> Axes:
     from ._figures import draw_on, lay_out
+
+    view = _view_of(subject, look, flat=ax is not None and ax.name != "3d")
+    return lay_out(_new_figure(look), subject, view) if ax is None else draw_on(ax, subject, view)
+
+
+def _view_of(subject: Problem | Result, look: Look, flat: bool = False) -> View:
     from ._view import View
 
-    view = View(subject, bounds=bounds, flat=ax is not None and ax.name != "3d")
-    return lay_out(_new_figure(), subject, view) if ax is None else draw_on(ax, subject, view)
+    if isinstance(subject, Result):
+        return View(subject.problem, look, answers=[subject], flat=flat)
+    return View(subject, look, flat=flat)
 
 
-def picture(subject: Problem | Result, kind: str, axis_names: Sequence[str] = ()) -> bytes:
+def picture(
+    subject: Problem | Result | Sequence[Result],
+    kind: str,
+    look: Look | None = None,
+    columns: int | None = None,
+) -> bytes:
     """Return the figure of `plot` as a file of the format `kind`. It needs no display."""
     from matplotlib.figure import Figure
 
     from ._figures import lay_out
-    from ._view import View
+    from ._series import Series
 
-    figure, stream = Figure(layout="constrained"), io.BytesIO()
-    lay_out(figure, subject, View(subject, names=axis_names))
+    figure, stream, look = Figure(layout="constrained"), io.BytesIO(), look or Look()
+    if isinstance(subject, Problem | Result):
+        lay_out(figure, subject, _view_of(subject, look))
+    else:
+        Series(subject, look).lay_out(figure, columns)
     # Axes of a fixed aspect can push their titles past the edge that the layout planned.
-    figure.savefig(stream, format=kind, dpi=130, bbox_inches="tight")
+    trim = look.size is None and isinstance(subject, Problem | Result)
+    figure.savefig(stream, format=kind, dpi=look.dpi or DPI, bbox_inches="tight" if trim else None)
     return stream.getvalue()
+
+
+def animation(results: Sequence[Result], order: Sequence[int], look: Look) -> bytes:
+    """Return a GIF file that shows the results in this order."""
+    from ._series import Series
+
+    return Series(results, look).animation(order)

@@ -8,15 +8,18 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from .._base.arrays import Floats, distinct_rows
+from .._base.grid import InputGrid
 from .._base.rationals import Numbers
 from ..errors import InputError
 from ..files._printable import shortened
 from ..files._result_csv import axis_names
+from ..given import common_axes
 from ..problem import Problem
 from ..result import Result
+from ._look import PLAIN, Look
 
-#: Users' text is neither mathematics nor TeX.
-PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+#: An answer of up to so many points, far fewer than any input has, would be dust in an image.
+_FEW_POINTS = 1000
 
 
 class View:
@@ -25,32 +28,64 @@ class View:
     Attributes:
         dimension: That of the picture.
         low, high: The window's corners.
+        ticks: The places of the grid's cells along each axis, or None if atoms are discs.
+        regular: Whether those are evenly spaced.
+        of_images: Whether the cells are the pixels of images.
+        filled: Whether the inputs have mass nearly everywhere on the grid, as photographs do.
+        answer_on_grid: Whether the answers are drawn on the grid too.
         pixels: Whether the inputs look like images.
         crowded: Whether the inputs would hide each other on one planar panel.
     """
 
     def __init__(
-        self,
-        subject: Problem | Result,
-        *,
-        bounds: Any = None,
-        flat: bool = False,
-        names: Sequence[str] = (),
+        self, problem: Problem, look: Look, *, answers: Sequence[Result] = (), flat: bool = False
     ) -> None:
-        problem = subject.problem if isinstance(subject, Result) else subject
+        self.look, self._fixed = look, look.bounds is not None
+        names = [shortened(name) for name in common_axes(problem.measures)]
+        self.names, self.dimension = names or axis_names(problem.dimension), problem.dimension
+        self._basis: Floats | None = None
+        self.ticks: tuple[Floats, ...] | None = None
+        self.regular = self.of_images = self.filled = self.answer_on_grid = False
+        if (grid := look.grid_of(problem.measures)) is not None:
+            self._fit_grid(problem, answers, grid)
+        else:
+            self._fit_atoms(problem, answers, flat)
+        if self._fixed:
+            self.low, self.high = self._box(look.bounds)
+
+    def _fit_grid(self, problem: Problem, answers: Sequence[Result], grid: InputGrid) -> None:
+        assert grid.ticks is not None
+        self.ticks, self.regular, self.pixels = grid.ticks, grid.regular, False
+        self.low, self.high = np.array([cell_edges(ticks)[[0, -1]] for ticks in grid.ticks]).T
+        self.crowded = len(problem.measures) > 1 and self.dimension == 2
+        used = [int(np.count_nonzero(measure.masses)) for measure in problem.measures]
+        self.of_images = grid.kind == "image"
+        self.filled = self.of_images and sum(used) > 0.9 * len(used) * len(grid)
+        few = min(_FEW_POINTS, min(used) / 4)
+        if self.dimension == 1 and all(answer.status != "approximate" for answer in answers):
+            few = 0
+        self.answer_on_grid = self.look.style == "grid" or all(
+            len(answer.points) > few and self._holds(answer.points) for answer in answers
+        )
+        if not self.answer_on_grid:
+            points = np.concatenate([answer.points for answer in answers])
+            self.low = np.minimum(self.low, points.min(axis=0))
+            self.high = np.maximum(self.high, points.max(axis=0))
+
+    def _holds(self, points: Floats) -> bool:
+        return bool((self.low <= points).all() and (points <= self.high).all())
+
+    def _fit_atoms(self, problem: Problem, answers: Sequence[Result], flat: bool) -> None:
         atoms = np.concatenate([measure.points for measure in problem.measures])
-        self.pixels = _are_pixels(problem)
-        self._origin, self._basis = atoms.mean(axis=0), None
-        self.names = [shortened(name) for name in names] or axis_names(problem.dimension)
+        self.pixels, self._origin = _are_pixels(problem), atoms.mean(axis=0)
         if problem.dimension > (2 if flat else 3):
             self._basis, self.names = _principal_axes(atoms - self._origin)
         self.dimension = len(self.names)
-        shared = self.dimension == 2 and 2 * len(distinct_rows(atoms)[0]) <= len(atoms)
-        self.crowded = len(problem.measures) > 1 and (self.pixels or shared)
-        if isinstance(subject, Result):
-            atoms = np.concatenate([atoms, subject.points])
-        self._fixed = bounds is not None
-        self.low, self.high = _window(self.project(atoms)) if bounds is None else self._box(bounds)
+        self.crowded = len(problem.measures) > 1 and (
+            self.pixels or (self.dimension == 2 and 2 * len(distinct_rows(atoms)[0]) <= len(atoms))
+        )
+        atoms = np.concatenate([atoms, *(answer.points for answer in answers)])
+        self.low, self.high = _window(self.project(atoms))
 
     def project(self, points: Floats) -> Floats:
         """Return the picture's coordinates of `points`."""
@@ -71,7 +106,7 @@ class View:
             getattr(ax, f"{axis}axis").set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         ax.tick_params(labelsize="small")
         extent = self.high - self.low
-        to_scale = self._fixed or _is_to_scale(extent)
+        to_scale = self._fixed or self.of_images or _is_to_scale(extent)
         if ax.name == "3d":
             ax.set_box_aspect(extent if to_scale and len(extent) == 3 else None, zoom=0.88)
         elif self.dimension == 2 and to_scale:
@@ -84,6 +119,14 @@ class View:
         if box.shape != (4,) or not (box[:2] < box[2:]).all():
             raise InputError(f"bounds must be (xmin, ymin, xmax, ymax), not {bounds!r}")
         return box[:2], box[2:]
+
+
+def cell_edges(ticks: Floats) -> Floats:
+    """Return the borders of the cells around rising places."""
+    if len(ticks) == 1:
+        return ticks + np.array([-0.5, 0.5])
+    middles = (ticks[1:] + ticks[:-1]) / 2
+    return np.concatenate([2 * ticks[:1] - middles[0], middles, 2 * ticks[-1:] - middles[-1]])
 
 
 def _are_pixels(problem: Problem) -> bool:
