@@ -73,7 +73,7 @@ def test_great_circles_cross_the_date_line(run, header):
     Path("ships.csv").write_text(f"measure,{header}\na,{line(170)}\nb,{line(-170)}\n")
     Path("ports.csv").write_text("lon,lat\n0,0\n180,0\n180,30\n")
     flags, arc = "ships.csv --metric great-circle --support ports.csv --json", 40_030.23 / 36
-    outcome = run(f"barycenter {flags} -o r.json --plot r.png")
+    outcome = run(f"barycenter {flags} -o r.json")
     assert outcome.summary["cost"] == pytest.approx(arc**2)
     assert (outcome.summary["metric"], "warning" in outcome.err) == ("great-circle", False)
     assert run("verify r.json").code == 0

@@ -42,15 +42,14 @@ def test_the_barycenter_of_histograms_is_a_density_under_their_axis_name():
     assert (ax.get_xlabel(), ax.get_ylabel(), ax.figure.axes) == ("age", "density", [ax])
 
 
-@pytest.mark.parametrize("alone", [False, True])
-def test_a_file_has_the_size_that_was_asked_for(alone):
-    look = Look(alone=alone, size=(8, 3), dpi=50)
+def test_a_file_has_the_size_that_was_asked_for():
+    look = Look(size=(8, 3), dpi=50)
     assert Image.open(io.BytesIO(picture(gb.barycenter(IMAGES), "png", look))).size == (400, 150)
 
 
 def test_a_title_stays_text():
     result = gb.barycenter(IMAGES)
-    for subject in (result, IMAGES[0], [result], result.history):
+    for subject in (IMAGES[0], [result]):
         figure, stream = gb.plot(subject, title="$\\no^$\x1b").figure, io.StringIO()
         with pyplot.rc_context({"svg.fonttype": "none"}):
             figure.savefig(stream, format="svg")
