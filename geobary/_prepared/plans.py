@@ -13,8 +13,6 @@ from .floats import Prepared
 from .north_west import north_west, share_out
 
 _BLOCK = 30_000
-#: A coupling of more indices than this is better held as plans.
-MOST_INDICES = 10_000_000
 
 
 class Plans(NamedTuple):

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..._base import clock
 from ..._base.limits import OutOfTime
 from ..._prepared.floats import Prepared
 from ..._prepared.plans import Plans
@@ -51,17 +52,18 @@ class CoarseToFine:
     def descend(self) -> None:
         """Run levels until the run is finished, the loop is the better way, or they run out."""
         run, stage = self._run, self._stage
+        early = max(run.deadline, clock.now()) + _GRACE
         try:
             while not run.converged and not stage.at_bottom and not self._stalled():
-                grace = _GRACE if stage.depth < _FIRST_DEPTH else 0.0
-                stage.descend(run.deadline + grace if stage.depth else math.inf)
+                deadline = early if stage.depth < _FIRST_DEPTH else run.deadline
+                stage.descend(deadline if stage.depth else math.inf)
                 if stage.depth < _FIRST_DEPTH or self._outweighed():
                     continue
                 self._offer()
                 if run.halted or self._ripe():
                     return
         except OutOfTime:
-            if not self._offered:
+            if not self._offered and run.options.init is None:
                 stage.offer_coupling(math.inf)
                 run.end_round()
             run.stop_at_time_limit()

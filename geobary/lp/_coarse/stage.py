@@ -14,7 +14,7 @@ from ..._base.limits import check_deadline
 from ..._base.threads import parallel_map
 from ..._prepared.floats import Prepared
 from ..._prepared.on_support import OnSupport
-from ..._prepared.plans import MOST_INDICES, Plans
+from ..._prepared.plans import Plans
 from .._run import Run
 from .._transport.bins import Bins, Hierarchy, padded
 from .._transport.entries import Entries, whole_masses
@@ -38,6 +38,8 @@ _WARMTH, _MEDIAN_WARMTH = 1.0, 0.3
 _DROPPED = 1e-4
 #: A coupling starts from at most this many points for each atom. Each atom adds a tuple.
 _POINTS = 0.75
+#: A coupling of more indices than this is held as plans.
+_MOST_INDICES = 10_000_000
 #: The points at which the range of f is sampled.
 _SAMPLE = 500
 #: Atoms within this many times the median distance from the middle are not far.
@@ -198,7 +200,7 @@ class Stage:
             return [Entries(plan.sources, atoms.rows[plan.targets], plan.units) for plan in fine]
 
         plans = [plan for part in parallel_map(batch, range(0, count, step)) for plan in part]
-        if tuples or tuple_count(plans, len(points)) * len(plans) <= MOST_INDICES:
+        if tuples or tuple_count(plans, len(points)) * len(plans) <= _MOST_INDICES:
             return glued(prepared, plans, supply, deadline)
         return Plans.of(
             prepared,

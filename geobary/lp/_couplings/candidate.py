@@ -10,7 +10,7 @@ from ..._base import clock
 from ..._base.arrays import Floats, Tuples
 from ..._base.threads import parallel_map
 from ..._prepared.floats import Prepared
-from ..._prepared.plans import MOST_INDICES, Plans
+from ..._prepared.plans import Plans
 from ...errors import InputError
 from ...measure import Measure, as_measure
 from ...problem import Problem
@@ -88,7 +88,7 @@ def _same_measures(one: Problem, other: Problem) -> bool:
 def _has_marginals(plan: Plan, marginals: tuple[Floats, Floats]) -> bool:
     """Whether a plan is feasible. One from a file might not be."""
     return bool(plan.targets.min() >= 0 and plan.masses.min() > 0) and all(
-        np.allclose(np.bincount(ends, plan.masses, len(masses)), masses, 1e-9, 1e-14)
+        np.allclose(np.bincount(ends, plan.masses, len(masses)), masses, 0, 1e-12)
         for ends, masses in zip(plan[:2], marginals, strict=True)
     )
 
@@ -96,11 +96,10 @@ def _has_marginals(plan: Plan, marginals: tuple[Floats, Floats]) -> bool:
 def joined(
     prepared: Prepared, candidate: Measure, plans: Sequence[Plan], as_tuples: bool
 ) -> Plans | tuple[Tuples, Floats]:
-    """Return the tuples of a candidate's plans or, unless `as_tuples`, plans if those are many."""
-    count, used = len(plans), np.flatnonzero(candidate.masses)
-    tuples = len(used) + sum(len(plan.masses) - len(used) for plan in plans)
-    if as_tuples or tuples * count <= MOST_INDICES:
+    """Return a candidate's plans as one solution."""
+    if as_tuples:
         return glue(prepared, candidate.masses, plans)[:2]
+    used = np.flatnonzero(candidate.masses)
     parts = [
         (used.searchsorted(plan.sources), plan.targets + rows.start, plan.masses)
         for plan, rows in zip(plans, prepared.slices, strict=True)

@@ -96,7 +96,7 @@ class ProximalLoop:
         if run.lower > potentials @ prepared.masses:
             potentials = run.potentials
         found = self._price(potentials, math.inf, 0.1 * run.upper, prove=False).tuples
-        tuples = np.concatenate([found, tuples])
+        tuples = np.concatenate([found, tuples, run.pool])
         tuples = np.concatenate([tuples, pricer.neighbours(potentials, tuples)])
         if run.options.init is not None or run.started:
             tuples = np.concatenate([tuples, run.tuples])

@@ -20,7 +20,8 @@ from .pairs import Patch, Sites, cost_kind, dip, totals
 from .plan import as_forest, sparse_plans, to_atoms
 
 #: A level's pairs reach this many dips of a bin, and its flow is right to this share of one.
-_REACH, _TOLERANCE = 8.0, 0.125
+#: With a third of that reach, errors pile up from level to level until mass is stranded.
+_REACH, _TOLERANCE = 24.0, 0.125
 #: Once every bin is an atom, this many more levels make the potentials finer before any pivot.
 _BEYOND = 3
 #: The sets of pairs on which the network simplex may run.

@@ -37,8 +37,7 @@ def without_loop(monkeypatch):
 @pytest.fixture
 def as_plans(monkeypatch):
     monkeypatch.setattr(dispatch, "_HUGE_ATOMS", 0)
-    for module in ("_coarse.stage", "_couplings.candidate"):
-        monkeypatch.setattr(f"geobary.lp.{module}.MOST_INDICES", 0)
+    monkeypatch.setattr("geobary.lp._coarse.stage._MOST_INDICES", 0)
 
 
 def stretched(count=300):
