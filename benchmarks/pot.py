@@ -18,11 +18,11 @@ from .problems import load
 NAMES = ["uniform-10x20", "uniform-10x50", "uniform-10x100", "gaussian-60x4", "images-4x170"]
 
 
-def run_geobary(name: str, folder: Path | None) -> tuple[float, float]:
+def run_geobary(name: str, folder: Path | None, tol: float = 1e-9) -> tuple[float, float]:
     """Return the proven optimum and the seconds that it took."""
     measures = load(name, folder)
-    warm_up(measures[0].dimension)
-    result, seconds = timed(lambda: gb.barycenter(measures))
+    warm_up(measures[0].dimension, large=measures[0].dimension in (2, 3))
+    result, seconds = timed(lambda: gb.barycenter(measures, tol=tol))
     if result.status != "optimal":
         raise SystemExit(f"{name} ended as {result}")
     return result.cost, seconds

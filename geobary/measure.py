@@ -301,11 +301,6 @@ def exact_masses(measure: Measure) -> Objects:
     return measure._masses.fractions
 
 
-def given_masses(measure: Measure) -> Objects:
-    """The masses before normalisation, as `Fraction`. They rebuild the measure bit for bit."""
-    return measure._masses.given.fractions
-
-
 def beyond_floats(measure: Measure) -> bool:
     """Whether atoms that are equal as floats may still differ."""
     return measure._points.beyond_floats

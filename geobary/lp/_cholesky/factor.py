@@ -59,6 +59,10 @@ class NormalMatrix:
     def solve(self, vector: Floats) -> Floats:
         """Overwrite the vector with the solution, and return it."""
         parts = (self._fronts.table, self._fronts.rows, self._factor, vector)
+        if len(self._waves) == 1:  # small factors are solved often, and threads would only cost
+            _forward(*parts, *self._waves[0][0])
+            _backward(*parts, *self._waves[0][0])
+            return vector
         for wave in self._waves:
             for owed in parallel_map(lambda task: _forward(*parts, *task), wave):
                 vector += owed

@@ -37,8 +37,6 @@ _CUTOFF = 7.0
 _LIFT = 1.4
 #: How much of a tuple's past mass still counts, one round later, toward keeping it.
 _MEMORY = 0.3
-#: A round's violation is the mean over all mass, blended with this much of the worst tuple's.
-_WORST = 0.2
 #: A restart raises each product x s to this share of the mean, so that the next step is long. It
 #: does so through x up to the second share of a typical mass, and through s beyond.
 _LEAST_PRODUCT, _SMALL_MASS = 0.115, 0.06
@@ -219,9 +217,7 @@ class ProximalLoop:
 
         tuples, costs, reduced = self._new_tuples(pricing.tuples, repairs, _CUTOFF * slack)
         worst = -float(reduced.min(initial=0.0))
-        violation = (
-            float(spread(tuples, -reduced, self._mobility) @ wanted) ** (1 - _WORST) * worst**_WORST
-        )
+        violation = float(spread(tuples, -reduced, self._mobility) @ wanted)
         value = float(potentials @ wanted) - violation
         held = float(np.abs(stiffness * move) @ self._weights)
         outcome = Outcome(estimate, inner, violation, value, proximal, unmet, held)

@@ -21,9 +21,9 @@ _BINDING, _STUCK = 0.065, 12.0
 _LONGEST = 2.7
 #: The master's gap falls by the first factor in a round that finds violated tuples, since its
 #: potentials must stay central, and by the second in one that finds next to none.
-_PACE, _SPRINT, _NEXT_TO_NONE = 2.3, 32.0, 0.06
-#: The first goal as a share of the unit, and the largest as a share of the cost.
-_FIRST_GOAL, _LOOSEST = 0.26, 0.35
+_PACE, _SPRINT, _NEXT_TO_NONE = 2.3, 100.0, 0.06
+#: The first goal, as a share of the unit.
+_FIRST_GOAL = 0.26
 #: A gap below these shares of the misplaced mass, and of the part that the proximal term holds
 #: back, would fix the support before the masses are right.
 _UNMET, _HELD = 0.02, 0.056
@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
     estimate: float
     #: The duality gap on the pool.
     inner: float
-    #: How far the new tuples are violated: a blend of the worst and the mean over all mass.
+    #: How far the new tuples are violated: the mean over all mass.
     violation: float
     #: The potentials' value, less that violation.
     value: float
@@ -88,7 +88,7 @@ class Steering:
         if violation > 10 * self._first_gap:  # a warm start must not be thrown away
             self.trust /= 3
         pace = _PACE if violation > _NEXT_TO_NONE * inner else _SPRINT
-        self.goal = min(self._gap / pace, _LOOSEST * estimate, 2 * self.goal)
+        self.goal = min(self._gap / pace, 2 * self.goal)
         misplaced = (_UNMET * unmet + _HELD * held) * min(self.unit, estimate)
         self.goal = max(self.goal, misplaced, 0.3 * aim)
         return share
