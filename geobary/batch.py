@@ -50,7 +50,7 @@ def solve_many(
     workers' warnings are raised here, each with its problem's index.
 
     Args:
-        problems: An iterable of `Problem`s.
+        problems: The problems, each a `Problem`.
         n_jobs: The number of workers, or −1 for one per core. None means 1, unless
             `joblib.parallel_config` sets a number or a backend such as Dask.
         time_limit: Seconds for each problem, after which its best result so far comes back.

@@ -13,11 +13,12 @@ from .lp._auto.reweighting import reweighted_pair
 from .lp._run import INTERRUPTED
 from .methods import solver_for
 from .metrics import CostFunction
-from .options import Callback, Options
+from .options import Callback, Options, with_shared_options
 from .problem import Problem, exact_weights
 from .result import Result
 
 
+@with_shared_options
 def interpolate(
     measures: Iterable[Any],
     weights: Any,
@@ -37,8 +38,6 @@ def interpolate(
     """Minimise Σ λ_i W(μ_i, ν) over all measures ν, for each row λ of weights.
 
     Rows that weigh the same two measures share one transport, and equal rows share one result.
-    `time_limit` is for each row, and `progress` shows one bar that counts the rows. After Ctrl-C
-    the remaining rows get no time, and come back with what they have and the status "limit".
 
     Args:
         measures: The k measures, each a `Measure` or an array of points of shape (n, d) or (n,).
@@ -46,7 +45,9 @@ def interpolate(
         metric: "sqeuclidean" for barycenters, or "l1", "l2" or "linf" for medians. With a support
             it may be a function from points (m, d) and atoms (n, d) to costs (m, n).
         support: Points of shape (m, d) on which ν must lie, or "grid" for the inputs' own.
-        max_points: The most points that ν may have, as in `solve`.
+        time_limit: Seconds for each row, after which its best result so far comes back. After
+            Ctrl-C the remaining rows get no time, and come back with the status "limit".
+        progress: Show one bar, which counts the rows.
 
     Returns:
         A `Result` for each row, with its own cost and proven lower bound.

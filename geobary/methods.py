@@ -10,7 +10,7 @@ from . import lp, oracle
 from ._base.arguments import choose
 from .errors import InputError
 from .metrics import CostFunction, norm_named
-from .options import Callback, Options
+from .options import Callback, Options, with_shared_options
 from .problem import Problem, check_any_problem, check_problem
 from .result import Result
 
@@ -111,6 +111,7 @@ def solver_for(method: str, max_points: int | None) -> _Method:
     return partial(solve_with_few_points, count=int(max_points), solve=chosen)
 
 
+@with_shared_options
 def solve(
     problem: Problem,
     *,
@@ -126,21 +127,10 @@ def solve(
 ) -> Result:
     """Minimise Σ λ_i W(μ_i, ν) over all measures ν, and prove a lower bound.
 
+    W is the cost of optimal transport under the problem's metric, from ν to the measure μ_i.
+
     Args:
         problem: The measures, the weights, the metric and, if ν is held to one, the support.
-        method: The algorithm. "auto" picks the fastest, and docs/methods.md lists the rest.
-        exact: Also give the optimum in rationals, proved in exact arithmetic, as `result.exact`.
-        tol: The relative gap at which a result is "optimal".
-        time_limit: Seconds. At the limit, or on Ctrl-C, the best feasible result so far comes
-            back with status "limit" and a `GeobaryWarning`.
-        init: A Measure, Result or array of points to start from. The answer costs no more.
-        solver: The name of a CVXPY solver, to run the method's linear programs on.
-        progress: Show a bar with the gap, on standard error.
-        callback: Called after each round with its `round`, `seconds`, `lower_bound`,
-            `upper_bound`, `gap`, `potentials` and `cuts`. Returning True stops the run.
-        max_points: The most points that ν may have. Their places and masses are optimised locally.
-            The bound is that of the problem without the limit, so the status is "approximate"
-            unless the gap to it is within `tol`. It does not go with `exact` or a support.
 
     Returns:
         The measure found, with its cost, its plans and a proven lower bound.
@@ -156,6 +146,7 @@ def solve(
     return solver_for(method, max_points)(check_any_problem(problem), options)
 
 
+@with_shared_options
 def barycenter(
     measures: Iterable[Any],
     weights: Any = None,
@@ -171,13 +162,14 @@ def barycenter(
     support: Any = None,
     max_points: int | None = None,
 ) -> Result:
-    """Minimise Σ λ_i W₂²(μ_i, ν) over all measures ν. `solve` describes the options.
+    """Minimise Σ λ_i W₂²(μ_i, ν) over all measures ν, and prove a lower bound.
+
+    W₂² is the cost of optimal transport, where a unit of mass pays the square of its distance.
 
     Args:
         measures: The k measures, each a `Measure` or an array of points of shape (n, d) or (n,).
         weights: The λ_i, of shape (k,). They are equal by default, and are normalised.
         support: Points of shape (m, d) on which ν must lie, or "grid" for the inputs' own.
-        max_points: The most points that ν may have, as in `solve`.
 
     Returns:
         The barycenter, with its cost, its plans and a proven lower bound.
@@ -195,6 +187,7 @@ def barycenter(
     return solver_for(method, max_points)(Problem(measures, weights, support=support), options)
 
 
+@with_shared_options
 def median(
     measures: Iterable[Any],
     weights: Any = None,
@@ -211,7 +204,10 @@ def median(
     support: Any = None,
     max_points: int | None = None,
 ) -> Result:
-    """Minimise Σ λ_i W₁(μ_i, ν) over all measures ν. `solve` describes the options.
+    """Minimise Σ λ_i W₁(μ_i, ν) over all measures ν, and prove a lower bound.
+
+    W₁ is the cost of optimal transport, where a unit of mass pays its distance. Unlike the
+    barycenter, the median does not follow outlying measures.
 
     Args:
         measures: The k measures, each a `Measure` or an array of points of shape (n, d) or (n,).
@@ -219,7 +215,6 @@ def median(
         metric: The ground distance: "l1", "l2" or "linf". With a support it may be a function
             from points (m, d) and atoms (n, d) to costs (m, n).
         support: Points of shape (m, d) on which ν must lie, or "grid" for the inputs' own.
-        max_points: The most points that ν may have, as in `solve`.
 
     Returns:
         The median, with its cost, its plans and a proven lower bound.

@@ -88,13 +88,16 @@ SHARED_OPTIONS = {
     "time_limit": """Seconds. At the limit, or on Ctrl-C, the best feasible result so far comes
     back with the status "limit" and a `GeobaryWarning`.""",
     "init": """A `Measure`, a `Result` or points of shape (m, d) to start from. The answer
-    costs no more than this start.""",
+    costs no more than this start, unless a time limit cuts its transports short.""",
     "solver": """The name of a CVXPY solver, such as "HIGHS" or "CLARABEL", on which to run the
     method's linear programs.""",
     "progress": "Show a bar with the gap, on standard error.",
     "callback": """A function that is called after each round, with an event that has `round`,
     `seconds`, `lower_bound`, `upper_bound`, `gap`, `potentials`, `cuts` and
     `reduced_costs`. If it returns True, the run stops as at a time limit.""",
+    "max_points": """The most points that the answer may have. Their places and masses are optimised
+    locally. The bound is that of the problem without the limit, so the status is
+    "approximate" unless the gap is within `tol`. It does not go with `exact` or a support.""",
 }
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

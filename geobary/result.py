@@ -184,7 +184,23 @@ class Result(_ReadOnly):
         return Measure(self.points, self.masses)
 
     def plan(self, i: int) -> csr_array:
-        """Return the sparse transport plan from `points` (rows) to measure `i` (columns)."""
+        """Return the sparse transport plan from `points` (rows) to measure `i` (columns).
+
+        Args:
+            i: The index of the measure, from 0.
+
+        Returns:
+            A scipy `csr_array` of shape (m, n_i). Its rows sum to `masses`, and its columns to the
+            masses of that measure.
+
+        Raises:
+            InputError: There is no such measure.
+
+        >>> import geobary as gb
+        >>> gb.barycenter([[0, 4], [8, 2]]).plan(1).toarray()
+        array([[0. , 0.5],
+               [0.5, 0. ]])
+        """
         from scipy.sparse import csr_array
 
         count = len(self.problem.measures)

@@ -76,7 +76,7 @@ def read_measures(
     reads as points but looks like something else draws a `GeobaryWarning`.
 
     Args:
-        source: A path, a folder, a pattern such as "*.csv", a pandas, GeoPandas or polars frame,
+        source: A path, a folder, a pattern such as `*.csv`, a pandas, GeoPandas or polars frame,
             or a list of them. With a layout, an array is a source too.
         layout: What the numbers are. "points", the default, has an atom in each row. In the
             others they are masses: "image" has shape (h, w) or (k, h, w), "volume" has (a, b, c)
