@@ -12,7 +12,9 @@ import numpy as np
 
 from . import geometry
 from ._base.threads import thread_count
+from .certificate import verify
 from .errors import warnings_sent_to
+from .measure import Measure
 from .methods import solve
 from .problem import Problem
 
@@ -102,6 +104,8 @@ def _steps() -> Iterator[tuple[str, Callable[[], object]]]:
         for dimension in (2, 3):
             large = partial(solve, _problem(metric, 5, 600, dimension), tol=0.05)
             yield f"large {kind} in dimension {dimension}", partial(large, time_limit=_SECONDS)
+    yield "supports, and many measures", _solve_on_supports
+    yield "the checker", _check_large
     yield "diagrams", _draw_diagrams
 
 
@@ -117,6 +121,20 @@ def _solve_small(metric: str, dimension: int) -> None:
     solve(tiny, exact=metric != "l2")
     for method in ("box-search", "tuple-search", "enumeration"):
         solve(tiny, method=method)
+
+
+def _solve_on_supports() -> None:
+    rng = np.random.default_rng(0)
+    support = rng.random((9, 2))
+    for atoms in (4, 900):
+        solve(Problem(list(rng.random((3, atoms, 2))), support=support), time_limit=_SECONDS)
+    solve(Problem([[0, 1], [2, 3]], support=[0, 2], metric=lambda points, x: abs(points - x.T)))
+    many = Problem([Measure(support, masses) for masses in rng.random((60, 9))])
+    len(solve(many, method="two-approximation").coupling.tuples)
+
+
+def _check_large() -> None:
+    verify(solve(_problem("sqeuclidean", 3, 2000, 2), tol=0.1), time_limit=_SECONDS)
 
 
 def _draw_diagrams() -> None:

@@ -32,7 +32,7 @@ _RESOLUTION = 1e-14
 
 #: From this `tol` on, a large problem need not end at a vertex.
 LOOSE = 1e-5
-#: At such a `tol`, the gap aimed for is at most its share of so many times the cost between the centred
+#: At such a `tol`, the aim is its share of so many times the cost between the centred
 #: measures, plus this part of their spread. Or else far-apart measures would pass with any shape.
 _SHAPE, _SPREAD = 3.0, 0.01
 

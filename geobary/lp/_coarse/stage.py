@@ -154,14 +154,9 @@ class Stage:
             run.offer_coupling(*found)
 
     def sparse_near(
-        self,
-        measure: tuple[Floats, Floats],
-        potentials: Floats,
-        gap: float,
-        count: int,
-        deadline: float,
+        self, measure: tuple[Floats, Floats], potentials: Floats, gap: float, deadline: float
     ) -> tuple[Tuples, Floats]:
-        """Return a coupling through about `count` of a measure's points.
+        """Return a coupling through a measure, after thinning it to as many points as atoms.
 
         The potentials should be within about the gap of the optimum.
         """
@@ -169,7 +164,7 @@ class Stage:
         potentials = (potentials / prepared.weights[prepared.owner])[self._atoms.rows]
         reach = np.full(len(potentials), 4 * gap)
         sites = Sites(atoms.points, atoms.offsets, potentials, reach, self._kind)
-        points, masses = thinned(padded(measure[0]), measure[1], count, self._to_means)
+        points, masses = thinned(padded(measure[0]), measure[1], len(reach), self._to_means)
         found = self._couple(points, masses, atoms, sites, gap / 8, deadline, True)
         assert not isinstance(found, Plans)
         return found

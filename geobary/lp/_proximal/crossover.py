@@ -48,25 +48,38 @@ def _activity(point: Iterate, scale: float) -> Floats:
     return (point.masses / point.shares * point.pool.atoms) / (point.slacks / scale)
 
 
+def on_the_face(
+    prepared: Prepared, point: Iterate, deadline: float
+) -> tuple[Tuples, Floats] | None:
+    """Return a coupling on the tuples that carry a point's mass, if they make one."""
+    fitted = _fit(
+        prepared, point, _activity(point, float(point.costs @ point.masses)) > 1, deadline
+    )
+    return None if fitted is None else (fitted[0].tuples, fitted[1])
+
+
 def _feasible_support(run: Run, point: Iterate, activity: Floats) -> tuple[Pool, Floats] | None:
     """Return a coupling on few tuples. A vertex can have tiny masses, so it may need more."""
-    tried, tuples = 0, point.pool.tuples
+    tried = 0
     for least in _THRESHOLDS:
         chosen = activity > least
         if run.halted or chosen.sum() == tried:
             continue
         tried = int(chosen.sum())
-        spares = (
-            Spares(tuples, point.slacks + np.median(point.slacks[~chosen]))
-            if not chosen.all()
-            else None
-        )
-        fitted = fit_marginals(
-            run.prepared, tuples[chosen], point.masses[chosen], spares, run.deadline
-        )
-        if fitted is not None:
+        if fitted := _fit(run.prepared, point, chosen, run.deadline):
             return fitted
     return None
+
+
+def _fit(
+    prepared: Prepared, point: Iterate, chosen: np.ndarray, deadline: float
+) -> tuple[Pool, Floats] | None:
+    tuples, spares = point.pool.tuples, None
+    if not chosen.any():
+        return None
+    if not chosen.all():
+        spares = Spares(tuples, point.slacks + np.median(point.slacks[~chosen]))
+    return fit_marginals(prepared, tuples[chosen], point.masses[chosen], spares, deadline)
 
 
 def _perturbed(run: Run, pool: Pool, masses: Floats, near: Iterate, seed: int) -> Iterate:

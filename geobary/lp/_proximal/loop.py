@@ -19,7 +19,7 @@ from .._coarse.stage import Stage, suits
 from .._couplings.hilbert import sorted_rows
 from .._run import LOOSE, Run, until_stopped
 from .._simplex.loop import finish_by_simplex
-from .crossover import cross_over
+from .crossover import cross_over, on_the_face
 from .gaussian_start import gaussian_start
 from .interior_point import Iterate
 from .rounding import rounded
@@ -166,16 +166,19 @@ class ProximalLoop:
     def _sparsify(self, deadline: float) -> None:
         """Offer a coupling with about as many tuples as a vertex has, near the iterate."""
         run, point = self.run, self.iterate
-        if not suits(self.prepared) or not run.history or run.solved:
+        if not run.history or run.solved:
             return
-        stage, gap = Stage(run), 10 * point.complementarity + 1e-6 * run.upper
-        measure = self.prepared.centres(point.pool.tuples), point.masses
         with suppress(OutOfTime, TooLargeError):
-            for count in (self._atoms, 2 * self._atoms):
-                found = stage.sparse_near(measure, point.potentials, gap, count, deadline)
+            if suits(self.prepared):
+                gap = 10 * point.complementarity + 1e-6 * run.upper
+                measure = self.prepared.centres(point.pool.tuples), point.masses
+                found = Stage(run).sparse_near(measure, point.potentials, gap, deadline)
                 run.offer_coupling(*found, sparse=True)
-                if len(run.masses) < count + self._atoms:
-                    break
+            # Near the end, flows are too coarse to beat the rounded iterate, but a fit is not.
+            near = 0 < point.complementarity < 1e-4 * run.upper
+            dense = len(run.masses) > 2 * self._atoms
+            if near and dense and (face := on_the_face(self.prepared, point, deadline)):
+                run.offer_coupling(*face, sparse=True)
 
     def _round(self) -> float | None:
         """Solve the master, price, and renew the pool.

@@ -144,13 +144,14 @@ def test_no_time_still_gives_a_sparse_answer_near_the_optimum(as_plans):
 
 
 @pytest.mark.parametrize("method", ["auto", "box-search"])
-def test_a_loop_that_is_stopped_returns_few_tuples_near_the_optimum(method):
+@pytest.mark.parametrize("gap", [0.2, 1e-3, 1e-5])
+def test_a_loop_that_is_stopped_returns_few_tuples_near_the_optimum(method, gap):
     measures = uniform(5, 60)
     optimum = gb.barycenter(measures).cost
     with pytest.warns(gb.GeobaryWarning, match="callback"):
-        result = gb.barycenter(measures, method=method, callback=lambda event: event.round == 6)
+        result = gb.barycenter(measures, method=method, callback=lambda event: event.gap < gap)
     check_feasible(result)
-    assert len(result.coupling.masses) < 3 * 300
+    assert len(result.coupling.masses) < 2 * 300
     assert result.cost < 1.03 * optimum
 
 

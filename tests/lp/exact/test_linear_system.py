@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 import geobary as gb
 from geobary._base.limits import OutOfTime
-from geobary.lp._exact.finish import linear_system as _rational_solve
+from geobary.lp._exact import linear_system as _rational_solve
 from geobary.lp._exact.linear_system import RationalSolver, SingularError
 
 
