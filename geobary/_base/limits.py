@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import TooLargeError
 from . import clock
 from .arguments import positive
+from .threads import check_abandoned
 
 #: The way out of a limit on the atoms.
 THIN_OUT = "thin the measures out with Measure.coarsen or --max-atoms"
@@ -41,5 +42,6 @@ class OutOfTime(Exception):
 
 def check_deadline(deadline: float) -> None:
     """Raise `OutOfTime` once `clock.now()` has reached the deadline."""
+    check_abandoned()
     if clock.now() >= deadline:
         raise OutOfTime

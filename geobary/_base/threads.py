@@ -6,13 +6,27 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from functools import cache
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
+
+
+#: For each `parallel_map` that a worker is inside of, the errors that have ended it.
+_failures: ContextVar[tuple[dict[int, BaseException], ...]] = ContextVar("failures", default=())
+
+
+class _Abandoned(BaseException):
+    """Ends an item whose value nobody will use."""
+
+
+def check_abandoned() -> None:
+    """End a worker's long item if another has failed. Ctrl-C reaches only the main thread."""
+    if any(_failures.get()):
+        raise _Abandoned
 
 
 def thread_count() -> int:
@@ -27,7 +41,8 @@ def parallel_map(function: Callable[[_Item], _Value], items: Sequence[_Item]) ->
 
     Each free thread takes the next item, so uneven items are best given largest first. The caller
     works too, and waits only for items under way: calls may nest, and come from several threads.
-    If items fail, the first one's error is raised once all that had begun have ended.
+    If items fail, the first one's error is raised once all that had begun have ended. Long items
+    end sooner then if they call `check_abandoned`.
     """
     workers = thread_count() - 1
     if not workers or len(items) < 2:
@@ -44,22 +59,29 @@ def parallel_map(function: Callable[[_Item], _Value], items: Sequence[_Item]) ->
                 return
             try:
                 values[index] = function(item)
+            except _Abandoned:
+                return
             except BaseException as error:
                 errors[index] = error
 
     # A worker holds a seat while it works. Taking a seat back waits for it, or turns it away.
     seats = [threading.Lock() for _ in range(min(workers, len(items) - 1))]
     invitations = _invitations(os.getpid(), workers)
+    outer = _failures.set((*_failures.get(), errors))
     try:
         for seat in seats:
             invitations.put((seat, copy_context(), work))
         work()
-    finally:
-        waiting.clear()
         for seat in seats:
             seat.acquire()
+    except BaseException as error:  # Ctrl-C, while the caller was waiting
+        errors[-1] = error
+        raise
+    finally:
+        _failures.reset(outer)
     if errors:
         raise errors[min(errors, key=lambda index: (isinstance(errors[index], Exception), index))]
+    check_abandoned()
     return values
 
 

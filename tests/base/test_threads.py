@@ -9,6 +9,7 @@ import scipy.linalg  # noqa: F401
 from threadpoolctl import ThreadpoolController
 
 from geobary._base import threads
+from geobary._base.limits import check_deadline
 from geobary._base.threads import parallel_map, single_threaded_blas
 
 
@@ -102,3 +103,22 @@ def test_a_limit_is_lifted_whether_it_is_for_the_process_or_for_a_thread(scope):
     controller = SimpleNamespace(lib_controllers=[library], limit=lambda limits: nullcontext())
     limit = threads._BlasLimit(controller)
     assert overlap(limit.enter, limit.leave, library.get_num_threads) == [1, 8, 8]
+
+
+def test_a_worker_s_long_item_ends_when_the_caller_is_interrupted(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    begun, caller, turns = threading.Event(), threading.get_ident(), []
+
+    def item(_):
+        if threading.get_ident() == caller:
+            begun.wait(10)
+            raise KeyboardInterrupt
+        begun.set()
+        for turn in range(1000):
+            check_deadline(float("inf"))
+            turns.append(turn)
+            threading.Event().wait(0.01)
+
+    with pytest.raises(KeyboardInterrupt):
+        threads.parallel_map(item, [0, 1])
+    assert len(turns) < 1000

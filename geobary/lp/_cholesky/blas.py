@@ -52,14 +52,14 @@ def add_gram(
 
 
 @compiled
-def eliminate(front: np.intp, size: int, pivots: int) -> bool:
+def eliminate(front: np.intp, stride: int, size: int, pivots: int) -> bool:
     """Factor the first columns of a symmetric matrix in place, and leave the Schur complement.
 
     Returns False if the matrix is not positive definite.
     """
     flags, sizes, scales = np.empty(4, np.uint8), np.empty(4, np.int32), np.ones(1)
     flags[0], flags[1], flags[2], flags[3] = _L, _N, _R, _T
-    sizes[0], sizes[1], sizes[2], sizes[3] = pivots, size, size - pivots, 0
+    sizes[0], sizes[1], sizes[2], sizes[3] = pivots, stride, size - pivots, 0
     flag, n, one = (
         np.intp(flags.ctypes.data),
         np.intp(sizes.ctypes.data),
@@ -69,7 +69,9 @@ def eliminate(front: np.intp, size: int, pivots: int) -> bool:
     if sizes[3] == 0 and size > pivots:
         below = front + 8 * pivots
         _dtrsm(flag + 2, flag, flag + 3, flag + 1, n + 8, n, one, front, n + 4, below, n + 4)
-        add_gram(below + 8 * pivots * size, size, size - pivots, below, size, pivots, -1.0, 1.0)
+        add_gram(
+            below + 8 * pivots * stride, stride, size - pivots, below, stride, pivots, -1.0, 1.0
+        )
     _keep_alive(flags, sizes, scales)
     return bool(sizes[3] == 0)
 

@@ -50,10 +50,11 @@ class NormalMatrix:
 
     def _task(self, pool: _Pool, diagonal: Floats, deadline: float, task: tuple[int, int]) -> bool:
         front, opened = task[0], np.zeros(len(self._fronts.table), np.bool_)
+        progress = np.array([-1, 0])
         while 0 <= front < task[1]:
             check_deadline(deadline)
-            state = (opened, self._factor, self._work)
-            front = _factor(self._fronts, *pool, diagonal, *state, front, *task)
+            state = (opened, progress, self._factor, self._work)
+            front = _factor(self._fronts, *pool, diagonal, *state, _BUDGET, front, *task)
         return front >= 0
 
     def solve(self, vector: Floats) -> Floats:
@@ -81,39 +82,55 @@ def _factor(
     in_chunks: bool,
     diagonal: Floats,
     opened: np.ndarray,
+    progress: np.ndarray,
     factor: Floats,
     work: Floats,
+    allowance: int,
     resume: int,
     start: int,
     stop: int,
 ) -> int:
-    """Go on with a task's fronts for a while. Return the next one, or −1 on a breakdown."""
-    table, where, budget = fronts.table, np.empty(len(diagonal), np.uint32), _BUDGET
+    """Go on with a task's fronts for a while. Return the next one, or −1 on a breakdown.
+
+    `progress` holds the tuples added to that front, or −1 if it is not begun, and the pivots done.
+    """
+    table, where, budget = fronts.table, np.empty(len(diagonal), np.uint32), allowance
     for front in range(resume, stop):
-        if budget < 0:
-            return front
         size, pivots = table[front, SIZE], table[front, PIVOTS]
         block, rows = _open(table, front, opened, work), fronts.rows[table[front, ROWS] :]
-        for child in range(start if front == start else 0):  # the roots of earlier tasks
-            if table[child, PARENT] == front:
-                _hand_up(fronts, child, block, work)
+        if progress[0] < 0:
+            for child in range(start if front == start else 0):  # the roots of earlier tasks
+                if table[child, PARENT] == front:
+                    _hand_up(fronts, child, block, work)
+            for place in range(pivots):
+                block[place * (size + 1)] += diagonal[rows[place]]
+            progress[0] = 0
         for place in range(size):
             where[rows[place]] = place
         members = by_home[firsts[front] : firsts[front + 1]]
-        if in_chunks:
-            _add_chunks(block, size, where, tuples, members, scales)
-        else:
-            _add_tuples(block, size, where, tuples, members, scales)
-        for place in range(pivots):
-            block[place * (size + 1)] += diagonal[rows[place]]
-        if pivots and not eliminate(np.intp(block.ctypes.data), size, pivots):
-            return -1
+        each = min(size, 4 * tuples.shape[1]) ** 2
+        while progress[0] < len(members) and budget > 0:
+            some = members[progress[0] : progress[0] + _CHUNK * (1 + allowance // (_CHUNK * each))]
+            if in_chunks:
+                _add_chunks(block, size, where, tuples, some, scales)
+            else:
+                _add_tuples(block, size, where, tuples, some, scales)
+            progress[0], budget = progress[0] + len(some), budget - len(some) * each
+        while progress[1] < pivots and budget > 0:
+            done = progress[1]
+            width = min(pivots - done, _CHUNK + allowance // (size - done) ** 2)
+            corner = np.intp(block.ctypes.data) + 8 * done * (size + 1)
+            if not eliminate(corner, size, size - done, width):
+                return -1
+            progress[1], budget = done + width, budget - (size - done) ** 2 * width
+        if progress[0] < len(members) or progress[1] < pivots:
+            return front
+        progress[0], progress[1] = -1, 0
         panel = factor[table[front, PANEL] :]
         for entry in range(size * pivots):
             panel[entry] = block[entry]
         if front < stop - 1:
             _hand_up(fronts, front, _open(table, table[front, PARENT], opened, work), work)
-        budget -= size * size * (pivots + 20)
     return stop
 
 

@@ -4,6 +4,7 @@ import pytest
 import geobary as gb
 from benchmarks.problems import lattice, uniform
 from geobary._prepared.floats import Prepared
+from geobary.lp._cholesky import factor
 from geobary.lp._cholesky.fitting import Spares, fit_marginals
 from geobary.lp._cholesky.pool import Pool, unseen
 from geobary.lp._proximal.gaussian_start import gaussian_start
@@ -111,3 +112,15 @@ def test_a_fit_takes_in_the_spare_tuple_that_a_tiny_mass_needs():
     pool, masses = fit_marginals(prepared, tuples, masses, spares)
     found = dict(zip(map(tuple, pool.tuples.tolist()), masses, strict=True))
     assert found == pytest.approx({(0, 2): 0.5, (1, 3): 0.5 - tiny, (0, 3): tiny}, rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize("k", [4, 25])
+def test_a_factor_that_pauses_inside_its_fronts_is_the_same(k, monkeypatch):
+    prepared = Prepared(gb.Problem(uniform(k, 400 // k)))
+    tuples = np.random.default_rng(0).integers(0, 400 // k, (900, k), np.int32)
+    pool, ones = Pool(prepared, tuples + prepared.offsets[:-1]), np.ones(400)
+    monkeypatch.setattr(factor, "_BUDGET", 1)
+    assert pool.factor(np.ones(900), ones)
+    matrix = incidence(pool.tuples, 400)
+    expected = np.linalg.solve(matrix @ matrix.T + np.eye(400), ones)
+    np.testing.assert_allclose(pool.normal.solve(ones), expected, rtol=1e-7, atol=1e-9)
