@@ -152,7 +152,7 @@ def test_a_loop_that_is_stopped_returns_few_tuples_near_the_optimum(method, gap)
         result = gb.barycenter(measures, method=method, callback=lambda event: event.gap < gap)
     check_feasible(result)
     assert len(result.coupling.masses) < 2 * 300
-    assert result.cost < 1.03 * optimum
+    assert result.cost < (1 + min(gap, 0.1)) * optimum
 
 
 def test_ctrl_c_in_a_level_returns_the_last_one():
