@@ -175,7 +175,7 @@ class Result(_ReadOnly):
 
     @property
     def gap(self) -> float:
-        """(cost − lower_bound) / cost: how far above the optimum the cost can be."""
+        """How far above the optimum the cost can be, as (cost − lower_bound) / cost."""
         return relative_gap(self.lower_bound, self.cost)
 
     @property

@@ -4,6 +4,7 @@ import importlib.util
 import re
 import runpy
 import shlex
+import tomllib
 from pathlib import Path
 
 import matplotlib
@@ -37,7 +38,7 @@ def text(page):
 
 
 def commands(page):
-    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").replace("&&", "\n").splitlines()
     return [words for line in lines if (words := shlex.split(line, comments=True))]
 
 
@@ -71,13 +72,22 @@ def test_the_code_of_a_page_runs_and_draws_the_page_s_own_pictures(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=name)
 def test_the_commands_of_a_page_run(page):
-    """`compile` and the benchmarks take minutes, so they need only exist."""
+    """What installs, builds or takes minutes need only exist. .ci/run and other tests run those."""
     write_inputs()
     for words in commands(page):
-        if "-m" in words:
+        if words[0] == "make":
+            assert f"\n{words[1]}:" in text(ROOT / "Makefile")
+        elif words[0] == "pip":
+            extras = tomllib.loads(text(ROOT / "pyproject.toml"))["project"][
+                "optional-dependencies"
+            ]
+            assert set(re.findall(r"\w+", words[-1])) <= extras.keys()
+        elif words[0] in ("pytest", "sphinx-build"):
+            assert f"$(BIN)/{words[0]} " in text(ROOT / "Makefile")
+        elif "-m" in words:
             assert importlib.util.find_spec(words[words.index("-m") + 1]), words
-        elif words == ["geobary", "compile"]:
-            assert main(["compile", "--help"]) == 0
+        elif words in (["geobary", "compile"], ["geobary", "demo"]):
+            assert main([words[1], "--help"]) == 0
         else:
             fewer = ["--steps", "3"] if "interpolate" in words else []
             assert words[0] == "geobary" and main(words[1:] + fewer) == 0, words

@@ -84,7 +84,7 @@ class Diagram(ABC):
 
     @property
     def metric(self) -> str:
-        """The name of the cost c: "sqeuclidean" for a power diagram."""
+        """The name of the cost c, which is "sqeuclidean" for a power diagram."""
         return self._metric.name
 
     @property

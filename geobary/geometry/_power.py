@@ -50,7 +50,7 @@ class PowerCell(Cell):
 
     @property
     def normals(self) -> np.ndarray:
-        """The outward normals: of length 1 in floats, and whole numbers in an exact diagram."""
+        """The outward normals, of length 1 in floats, and whole numbers in an exact diagram."""
         return self._diagram._halfspaces(self.site)[:, :-1]
 
     @property

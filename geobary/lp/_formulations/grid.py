@@ -132,8 +132,8 @@ def fine_grid(problem: Problem, *, subgrid: bool = False, max_points: int = MAX_
         max_points: A larger grid raises `TooLargeError`.
 
     Returns:
-        The grid's `shape`, its `points` of shape (m, d), and their `counts` of shape (m,): the
-        number of tuples with that mean if every cell held an atom.
+        The grid's `shape`, its `points` of shape (m, d), and their `counts` of shape (m,). A count
+        is the number of tuples with that mean if every cell held an atom.
 
     Raises:
         InputError: The problem is a median's, or its weights differ.
