@@ -115,6 +115,8 @@ def draw(curves: dict[str, tuple[float, float, Outcome]], path: Path) -> None:
         axes.plot(1, 100 * (theirs / best - 1), "C1o", label="POT's cost")
         height = max(130 * (theirs / best - 1), 2)
         axes.set(ylim=(-height, height), xlabel="time ÷ POT's time")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.tick_params(which="minor", labelbottom=False)
         axes.set_ylabel("% above the best cost" * (place % columns == 0))
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
