@@ -122,7 +122,7 @@ class CoarseToFine:
     def _advise(self) -> None:
         """Say once, as soon as the bracket tells, if the tolerance is far off or out of reach."""
         run, prepared = self._run, self._run.prepared
-        gap = (run.upper - run.lower) / (prepared.user_cost(run.upper) / prepared.unit or 1)
+        gap = (run.upper - run.lower) / (prepared.user_cost(run.upper) / (prepared.unit or 1) or 1)
         if self._advice or self._loop_seconds < _LONG or gap > 0.5 or run.converged:
             return
         easy = tolerance_in_reach(prepared, self._stage.level.size, gap)
@@ -155,7 +155,7 @@ class CoarseToFine:
                 stage.offer_coupling(run.deadline, tuples=True)
             start = stage.coupling if run.plans else (run.tuples, run.masses)
             del self._stage, stage  # the loop needs their memory
-            if run.prepared.support is not None:
+            if run.prepared.support is not None and not run.converged:
                 run.method += ", then interior points on near pairs"
                 solve_on_pairs(run, pricer, start[0])
                 if run.finished:

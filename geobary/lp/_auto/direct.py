@@ -51,5 +51,8 @@ def solve_pair(run: Run) -> None:
         solved = pair_transport(prepared, 0, 1, run.deadline)
     tuples = np.column_stack(solved.plan[:2]) + prepared.offsets[:-1]
     run.offer_potentials(pair_potentials(prepared, 0, 1, solved), 0.0)
-    run.offer_coupling(tuples.astype(np.int32), solved.plan.masses, vertex=True)
+    late = not run.remaining  # a large transport then returns what it has, which is no vertex
+    run.offer_coupling(tuples.astype(np.int32), solved.plan.masses, vertex=not late)
     run.end_round()
+    if late and not run.converged:
+        run.stop_at_time_limit()

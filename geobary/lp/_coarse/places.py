@@ -7,6 +7,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints, product_rows
 from ..._base.limits import check_deadline
 from ..._prepared.floats import Prepared, power_of_two
+from ..._prepared.on_support import OnSupport
 from .._transport.bins import Hierarchy, padded
 from .._transport.entries import by_group, distinct
 from .._transport.pairs import Sites, dip, totals
@@ -109,9 +110,11 @@ class NestedLattices:
 class SupportBins:
     """The points of a support. Each bin of them is stood for by the one nearest to its mean."""
 
-    def __init__(self, support: Floats) -> None:
+    def __init__(self, prepared: OnSupport) -> None:
+        support = prepared.support
         self._support = Hierarchy(support, np.ones(len(support)), np.array([0, len(support)]))
-        self.coarsest = power_of_two(max(np.ptp(support, axis=0).max(), 1e-6)) / 4
+        extent = max(np.ptp(points, axis=0).max() for points in (support, prepared.points))
+        self.coarsest = power_of_two(max(extent, 1e-6)) / 4
         self.finest = self.coarsest * 2.0**-16
         self._starts: Ints = np.array([0, len(support)])
         self._open: Ints = np.zeros(1, np.intp)

@@ -84,9 +84,7 @@ class Stage:
         self._free = not isinstance(prepared, OnSupport)
         self._to_means = self._free and prepared.metric.quadratic
         self._places: Places = (
-            SupportBins(prepared.support)
-            if isinstance(prepared, OnSupport)
-            else NestedLattices(prepared)
+            SupportBins(prepared) if isinstance(prepared, OnSupport) else NestedLattices(prepared)
         )
         self._atoms = Hierarchy(prepared.points, prepared.masses, prepared.offsets)
         self._kind, self.spacing, self.depth = (
@@ -115,7 +113,7 @@ class Stage:
     @property
     def at_bottom(self) -> bool:
         """Whether there is no finer level."""
-        return self.spacing <= self._places.finest
+        return self.depth > 0 and self.spacing <= self._places.finest
 
     def loss(self, finer: int) -> float:
         """Return about what `offer_bound(finer)` gives up between its witnesses."""
@@ -205,6 +203,7 @@ class Stage:
 
     def offer_bound(self, finer: int, deadline: float) -> None:
         """Offer the run feasible potentials, by witnesses so many times finer than the level."""
+        check_deadline(deadline)
         prepared, level, atoms = self._run.prepared, self.level, self._atoms.atoms()
         potentials = level.potentials_for(atoms, deadline)
         sites = Sites.tight(atoms.points, atoms.offsets, potentials, self._kind)

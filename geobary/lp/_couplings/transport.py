@@ -3,14 +3,16 @@
 import functools
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._backends.cvxpy import TYPICAL_COST, incidence, solve_linear
+from ..._base import clock
 from ..._base.arrays import Floats, Ints, Tuples
-from ..._base.limits import THIN_OUT
-from ..._prepared.floats import Prepared
+from ..._base.limits import THIN_OUT, OutOfTime
+from ..._prepared.floats import Prepared, power_of_two
 from ..._prepared.north_west import share_out
 from ...errors import TooLargeError
 from ...metrics import Metric
@@ -138,8 +140,18 @@ def transport_between(
         return transport(sources[1], targets[1], cost_matrix(metric, sources[0], targets[0]))
     from .._transport.multiscale import LargeTransport
 
-    found = LargeTransport(metric, sources, targets).solve(accuracy, deadline, bounded)
-    return Transport(_in_floats(found.plan, sources[1], targets[1]), *found[1:])
+    scale = power_of_two(max(np.abs(points).max() for points, _ in (sources, targets)))
+    sides = ((points / scale, masses) for points, masses in (sources, targets))
+    found = LargeTransport(metric, *sides).solve(accuracy, deadline, bounded)
+    unit, plan = scale**metric.degree, _in_floats(found.plan, sources[1], targets[1])
+    solved = Transport(plan, found.cost * unit, found.sources * unit, found.targets * unit)
+    gap = solved.cost - max(solved.bound(sources[1], targets[1]), 0.0)
+    few = len(sources[1]) * len(targets[1]) <= MAX_PAIRS
+    if few and gap > max(accuracy, _ACCURACY) * solved.cost and clock.now() < deadline:
+        with suppress(OutOfTime):  # a far atom has blurred the rest, which all pairs can mend
+            costs = cost_matrix(metric, sources[0], targets[0])
+            return transport(sources[1], targets[1], costs, deadline)
+    return solved
 
 
 def is_sparse(sources: int, targets: int, dimension: int) -> bool:

@@ -68,7 +68,7 @@ def solve_on_pairs(run: Run, pricer: Pricer, tuples: Tuples) -> None:
     atoms, potentials = len(prepared.masses), run.potentials
     codes = distinct((prepared.least(tuples)[0][:, None] * atoms + tuples).ravel())
     for _ in range(_PASSES):
-        gap = max(run.upper - run.lower, 1e-5 * run.upper)
+        gap = max(run.upper - run.lower, 1e-5 * run.upper, 1e-14)
         codes = distinct(np.concatenate([codes, _near_pairs(prepared, potentials, gap)]))
         point, sources = _start(run, prepared, codes, run.potentials, gap)
         wanted = np.pad(prepared.masses, (0, point.pool.atoms - atoms))

@@ -12,7 +12,7 @@ from ..._base.arrays import Floats, Ints, Tuples
 from ..._base.compiled import compiled, fused
 from ..._base.limits import check_deadline
 
-#: ArcLists to look at between two looks at the clock: a fraction of a second.
+#: Arcs to look at between two looks at the clock: a fraction of a second.
 _BUDGET = 20_000_000
 #: The buckets of the search for exact heights. A longer arc is taken to have this length.
 _BUCKETS = 4096
@@ -23,7 +23,7 @@ _WORK = 1.5
 
 
 class Network(NamedTuple):
-    """A graph with a flow. Arc e leaves node `tails[e]` for node `heads[e]`, without a capacity.
+    """A graph with a flow. Arcs leave the first `senders` nodes for the rest, without a capacity.
 
     Node v lists its arcs at first[v]:first[v + 1] of `arcs`, with their other ends in `others`.
     """

@@ -70,17 +70,22 @@ class LargeTransport:
                     found = self._bracket(level, True)
                     if self._meets(found, accuracy):
                         return found
+            before = math.inf, math.inf
             for level in self._pivoted(level, deadline):  # noqa: B020
                 found = self._bracket(level, True)
-                if self._meets(found, max(accuracy, 1e-12)):
+                reached = found.cost, found.cost - self._bound(found)
+                if self._meets(found, max(accuracy, 1e-12)) or reached == before:
                     break
+                before = reached
         except (OutOfTime, TooLargeError):
             return self._bracket(level, bounded)
         return found
 
+    def _bound(self, found: PlanBracket) -> float:
+        return max(float(found.sources @ self._masses[0] + found.targets @ self._masses[1]), 0.0)
+
     def _meets(self, found: PlanBracket, accuracy: float) -> bool:
-        bound = float(found.sources @ self._masses[0] + found.targets @ self._masses[1])
-        return bool(found.cost - max(bound, 0) <= accuracy * found.cost)
+        return found.cost - self._bound(found) <= accuracy * found.cost
 
     def _levels(self, deadline: float) -> Iterator[_BinPlan]:
         """Yield the levels from the third on. Up to there they ignore the deadline."""

@@ -15,7 +15,7 @@ from ..._base.compiled import compiled, fused, unmanaged
 from ..._base.limits import check_deadline
 from .entries import Entries
 
-#: ArcLists and nodes to look at between two looks at the clock: a fraction of a second.
+#: Arcs and nodes to look at between two looks at the clock: a fraction of a second.
 _BUDGET = 40_000_000
 #: An arc enters if its reduced cost is negative by this share of the largest potential.
 _NOISE = 2e-14

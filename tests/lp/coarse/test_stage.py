@@ -1,13 +1,16 @@
 """The coarse-to-fine path, forced onto problems that brute force or a closed form can settle."""
 
 import numpy as np
+import ot
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geobary as gb
 from benchmarks.problems import images, shared, strokes, uniform
+from geobary._base import clock
 from geobary.lp._auto import dispatch
+from geobary.lp._auto.direct import solve_pair
 from geobary.lp._coarse.thinning import thinned
 from tests.reference import (
     AWKWARD,
@@ -210,3 +213,45 @@ def test_thinning_keeps_the_heavy_points_the_mass_and_the_mean():
     np.testing.assert_allclose(
         amounts @ np.c_[means, amounts**0], masses @ np.c_[points, masses**0]
     )
+
+
+def test_an_audit_on_near_pairs_is_not_blurred_by_a_far_atom():
+    first, second = np.random.default_rng(0).random((2, 60, 2))
+    problem = gb.Problem([[*first, [1e7, 0]]])
+    found = gb.audit(problem, [*second, [1e7, 0]]).cost
+    assert found == pytest.approx(ot.emd2([], [], ot.dist(first, second)) * 60 / 61, 1e-9)
+
+
+def test_a_support_on_which_the_optimum_is_zero(as_plans):
+    rng = np.random.default_rng(0)
+    points = np.unique(rng.integers(0, 8, (6, 2)), axis=0)
+    result = gb.barycenter([rng.permutation(points) for _ in range(4)], support=points)
+    assert (result.status, result.cost) == ("optimal", 0)
+
+
+def test_a_support_of_one_point():
+    clouds = np.random.default_rng(0).random((3, 200, 2))
+    result = gb.barycenter(clouds, support=[[0.5, 0.5]])
+    assert result.status == "optimal"
+    assert result.cost == pytest.approx(2 * np.mean((clouds - 0.5) ** 2))
+
+
+def test_a_box_of_means_too_small_for_any_finer_level():
+    problem = gb.Problem([[[0, 0]], [[1, 1]], [[0, 1], [1, 0], [2, 2]]], [1, 1, 1e-7])
+    check_bounds(gb.solve(problem, tol=1e-6))
+
+
+def test_coordinates_whose_squares_underflow_give_no_false_proof():
+    clouds = np.random.default_rng(0).random((3, 9, 2)) * 1e-170
+    with pytest.warns(gb.GeobaryWarning, match="stopped"):
+        assert gb.barycenter(clouds, init=clouds[0]).status == "limit"
+
+
+def test_two_measures_that_run_out_of_time_in_the_pivots_say_so(monkeypatch):
+    def late(run):
+        run.deadline = clock.now()
+        solve_pair(run)
+
+    monkeypatch.setattr("geobary.lp._auto.coarse_to_fine.solve_pair", late)
+    with pytest.warns(gb.GeobaryWarning, match="time limit"):
+        check_feasible(gb.barycenter(uniform(2, 300)))
