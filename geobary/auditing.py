@@ -77,7 +77,8 @@ def audit(
     Args:
         problem: The measures μ_i, their weights λ_i and the metric.
         candidate: A `Measure`, a `Result`, or points of shape (m, d) with equal masses.
-        time_limit: Seconds in all. The candidate's transports get half of them.
+        time_limit: Seconds in all. The candidate's transports get half of them, but
+            those that are small or above dimension 3 run to their end.
         init: A `Measure`, a `Result` or points to start from, in place of the candidate.
 
     Returns:

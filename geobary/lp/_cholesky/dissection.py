@@ -14,7 +14,7 @@ from ..._base.arrays import Floats, Tuples
 from ..._base.compiled import compiled
 
 #: A node with fewer pivots joins its parent: dense arithmetic is cheaper than its bookkeeping.
-_MIN_PIVOTS = 24
+_MIN_PIVOTS = 20
 
 # The columns of `Fronts.table`.
 PIVOTS, SIZE, ROWS, PANEL, WORK, PARENT = range(6)

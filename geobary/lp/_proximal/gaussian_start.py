@@ -6,17 +6,17 @@ potentials λ_i (‖x‖² − xᵀ A_i⁻¹ x) are then feasible, and A_i says 
 
 import numpy as np
 
-from ..._base.arrays import Floats, Tuples
+from ..._base.arrays import Floats, Ints, Tuples
 from ..._prepared.floats import Prepared
 
 #: Beyond this, a few atoms say too little about a covariance matrix.
 _MAX_DIMENSION = 8
+#: Up to this many, comparing all is quicker than a tree.
+_FEW_SITES = 100
 
 
 def gaussian_start(prepared: Prepared) -> tuple[Floats, Tuples]:
     """Return first potentials, and a tuple through every atom."""
-    from scipy.spatial import KDTree
-
     masses, owner = prepared.masses, prepared.owner
     means = np.add.reduceat(masses[:, None] * prepared.points, prepared.offsets[:-1])
     points = prepared.points - means[owner]
@@ -35,10 +35,18 @@ def gaussian_start(prepared: Prepared) -> tuple[Floats, Tuples]:
                 potentials = fitted + prepared.weights[owner] * linear
             sites = [part @ root for part, root in zip(sites, _power(maps, -0.5), strict=True)]
             queries = [places @ root for root in _power(maps, 0.5)]
-    nearest = [KDTree(part).query(query)[1] for part, query in zip(sites, queries, strict=True)]
+    nearest = list(map(_nearest, sites, queries))
     tuples = (np.stack(nearest, axis=1) + prepared.offsets[:-1]).astype(np.int32)
     tuples[np.arange(len(points)), owner] = np.arange(len(points))
     return potentials, tuples
+
+
+def _nearest(sites: Floats, queries: Floats) -> Ints:
+    from scipy.spatial import KDTree, distance
+
+    if len(sites) <= _FEW_SITES:
+        return distance.cdist(queries, sites, "sqeuclidean").argmin(axis=1)
+    return KDTree(sites).query(queries)[1]
 
 
 def _monge_maps(prepared: Prepared, points: Floats) -> Floats:

@@ -24,6 +24,9 @@ _REACH = 0.975
 _LONG_STEP = 0.88
 #: A round may end once this share of its first infeasibility is left. The next takes up the rest.
 _FEASIBLE = 0.27
+#: After a short predictor its second-order term would overshoot, so it counts by this power of
+#: the product of its step lengths.
+_BELIEF = 0.4
 
 
 class Direction(NamedTuple):
@@ -87,7 +90,8 @@ class Iterate:
         step = self._newton(unmet, violation, -products)
         now, reached = products.sum() / total, _reached(self.masses, self.slacks, step) / total
         targets = min(now, max(now * (reached / now) ** 3, floor)) * self.shares
-        change = targets - products - step.masses * step.slacks
+        belief = (step.primal_step * step.dual_step) ** _BELIEF
+        change = targets - products - belief * step.masses * step.slacks
         step = self._newton(unmet, violation, change)
         for _ in range(_CORRECTORS):
             if min(step.primal_step, step.dual_step) > _LONG_STEP:
