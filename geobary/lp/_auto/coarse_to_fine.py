@@ -169,5 +169,8 @@ class CoarseToFine:
             finish_by_simplex(run, pricer)
 
     def _satisfied(self) -> bool:
+        """Whether the bounds have met, at a vertex if one is needed."""
         run = self._run
-        return run.solved or (run.converged and run.options.tol >= LOOSE and not run.options.exact)
+        enough = run.options.tol >= LOOSE or run.prepared.support is not None
+        free = run.upper <= run.tolerance  # a coupling without cost is the only one
+        return run.solved or (run.converged and (free or (enough and not run.options.exact)))

@@ -46,13 +46,15 @@ class BoxPricer(SquaredPricer):
         cutoff = request.cutoff if request.count > 1 else -math.inf
         search = kernel.new_search(atoms, self._box, cutoff, room)
         leaders, budget = Leaders(request.count), _BUDGET >> max(0, self.prepared.dimension - 3)
+        kept: list[Tuples] = []
         while True:
             kernel.advance(search, atoms, lane, self._lanes, budget)
             found = search.tuples[: search.counters[kernel.FOUND]].copy()
-            leaders.add(found, self.reduced_costs(found, potentials))
             search.counters[kernel.FOUND] = 0
-            if not search.counters[kernel.PENDING]:
-                return float(search.levels[kernel.FLOOR]), leaders.best()
+            if not search.counters[kernel.PENDING]:  # `price` ranks them, with the other lanes'
+                return float(search.levels[kernel.FLOOR]), np.concatenate([*kept, found])
+            leaders.add(found, self.reduced_costs(found, potentials))
+            kept = [leaders.best()]
             if clock.now() > request.deadline:
                 return -math.inf, leaders.best()
             search.levels[kernel.CUTOFF] = min(search.levels[kernel.CUTOFF], leaders.bar)
