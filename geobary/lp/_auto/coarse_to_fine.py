@@ -153,6 +153,8 @@ class CoarseToFine:
         try:
             if run.plans is not None:
                 stage.offer_coupling(run.deadline, tuples=True)
+            if self._satisfied():
+                return
             start = stage.coupling if run.plans else (run.tuples, run.masses)
             del self._stage, stage  # the loop needs their memory
             if run.prepared.support is not None and not run.converged:
