@@ -128,14 +128,21 @@ class Run:
         return self.offer_coupling(*solution)
 
     def offer_coupling(
-        self, tuples: Tuples, masses: Floats, *, vertex: bool = False, sparse: bool = False
+        self,
+        tuples: Tuples,
+        masses: Floats,
+        *,
+        vertex: bool = False,
+        sparse: bool = False,
+        feasible: bool = False,
     ) -> float:
         """Repair a coupling's marginals, keep it if it is the best so far, and return its cost.
 
         A `vertex` is kept also if it is within the tolerance of the bound, or ties with the best.
-        So is one that is `sparse`.
+        So is one that is `sparse`. One that is known to be `feasible` is not repaired.
         """
-        tuples, masses = repair(self.prepared, tuples, masses)
+        if not feasible:
+            tuples, masses = repair(self.prepared, tuples, masses)
         cost = float(self.prepared.costs(tuples) @ masses)
         as_good = cost <= max(self.lower + self.tolerance, self.upper + 1e-13 * abs(cost))
         if cost < self.upper or ((vertex or sparse) and as_good):

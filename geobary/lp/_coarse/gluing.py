@@ -23,7 +23,8 @@ def tuple_count(plans: Sequence[Entries], points: int) -> int:
 def glued(
     prepared: Prepared, plans: Sequence[Entries], supply: Ints, deadline: float
 ) -> tuple[Tuples, Floats]:
-    """Return distinct tuples with the plans' marginals, and their masses."""
+    """Return tuples with the plans' marginals, and their masses."""
+    points = len(supply)
     for left in range(prepared.dimension, 0, -1):
         shares = sum(len(plan.units) for plan in plans) / (len(plans) * len(supply))
         if left > 1 and shares < 2:  # most points have one atom of each measure
@@ -39,15 +40,19 @@ def glued(
         plans = parallel_map(cut, plans)
     ends = [np.cumsum(plan.units) for plan in plans]
     cuts = distinct(np.concatenate(ends))
-    columns, keys = np.empty((len(plans), len(cuts)), np.int32), np.zeros(len(cuts), np.int64)
-    salts = np.random.default_rng(0).integers(2**63, size=len(prepared.masses))
-    for column, plan, own in zip(columns, plans, ends, strict=True):
+
+    def column(i: int) -> Tuples:
         check_deadline(deadline)
-        column[:] = plan.targets[own.searchsorted(cuts)]
-        keys += salts[column]
+        return plans[i].targets[ends[i].searchsorted(cuts)].astype(np.int32)
+
+    columns, masses = parallel_map(column, range(len(plans))), np.diff(cuts, prepend=0) / WHOLE
+    if 10 * points < len(prepared.masses):  # so few points hardly share a tuple
+        return np.column_stack(columns), masses
+    salts = np.random.default_rng(0).integers(2**63, size=len(prepared.masses))
+    keys = sum(salts[rows] for rows in columns)
     _, first, place = np.unique(keys, return_index=True, return_inverse=True)
-    masses, order = np.bincount(place, np.diff(cuts, prepend=0)) / WHOLE, np.argsort(first)
-    return np.ascontiguousarray(columns.T[first[order]]), masses[order]
+    masses, order = np.bincount(place, masses).astype(np.float64), np.argsort(first)
+    return np.column_stack([rows[first[order]] for rows in columns]), masses[order]
 
 
 def _slabs(plans: Sequence[Entries], supply: Ints, axes: int) -> Ints:

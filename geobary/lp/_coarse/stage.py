@@ -44,6 +44,8 @@ _MOST_INDICES = 10_000_000
 _SAMPLE = 500
 #: Atoms within this many times the median distance from the middle are not far.
 _USUAL = 10.0
+#: Whole units give a mass above this to ten digits.
+_WHOLE_ENOUGH = 1e-8
 #: Small measures share one flow, of about this many nodes.
 _BATCH = 5000
 
@@ -149,7 +151,7 @@ class Stage:
             run.offer_plans(found)
         else:
             self.coupling = found
-            run.offer_coupling(*found)
+            run.offer_coupling(*found, feasible=run.prepared.masses.min() > _WHOLE_ENOUGH)
 
     def sparse_near(
         self, measure: tuple[Floats, Floats], potentials: Floats, gap: float, deadline: float

@@ -12,7 +12,7 @@ WHOLE = 2**61
 
 def whole_masses(masses: Floats) -> Ints:
     """Return positive whole numbers in the proportions of the masses, which sum to `WHOLE`."""
-    units = np.maximum(masses * (WHOLE / masses.sum()), 1).astype(np.int64)
+    units = np.maximum(np.rint(masses * (WHOLE / masses.sum())), 1).astype(np.int64)
     units[np.argmax(units)] += WHOLE - units.sum()
     return units
 
