@@ -66,7 +66,8 @@ class LargeTransport:
         level = next(levels)
         try:
             for level in levels:
-                if level.scale <= accuracy * self._cost(level):
+                cost = self._cost(level)  # if it is next to nothing, the two may be the same
+                if level.scale <= accuracy * cost or cost <= 1e-6 * level.scale:
                     found = self._bracket(level, True)
                     if self._meets(found, accuracy):
                         return found
