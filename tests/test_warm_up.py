@@ -11,12 +11,13 @@ from geobary.errors import warn
 
 
 def test_each_step_is_reported_and_runs_quietly_on_machine_code(monkeypatch):
-    events = []
+    events, answer = [], _warm_up.solve(_warm_up.Problem([[0], [2]]))
 
     def solve(problem, **options):
         atoms = sum(map(len, problem.measures))
         events.append((problem.metric, problem.dimension, atoms, interpreter.allowance))
         warn("stopped at the time limit")
+        return answer
 
     monkeypatch.setattr(interpreter, "allowance", 1000)
     monkeypatch.setattr(_warm_up, "solve", solve)

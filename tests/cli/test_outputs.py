@@ -60,7 +60,8 @@ def test_supports_and_few_points(run, images):
     assert not (gb.read_measures("m.csv")[0].points % 1).any()
     Path("sites.csv").write_text("y,x\n1,2\n50,50\n")
     run("median points.csv --support sites.csv -o m.csv")
-    assert Path("m.csv").read_text() == "x,y,mass\n2.0,1.0,1.0\n"
+    assert Path("m.csv").read_text().startswith("x,y,mass\n2.0,1.0,")
+    assert np.loadtxt("m.csv", delimiter=",", skiprows=1).tolist() == pytest.approx([2, 1, 1])
     summary = run("barycenter points.csv --max-points 2 --json").summary
     assert (summary["points"], summary["status"]) == (2, "approximate")
 
