@@ -20,7 +20,7 @@ from .._transport.bins import Bins, Hierarchy, padded
 from .._transport.entries import Entries, whole_masses
 from .._transport.pairs import Patch, Sites, cost_kind, dip
 from .._transport.plan import sparse_plans, to_atoms
-from .ascent import Smoothed
+from .smoothed import Smoothed
 from .bound import mended
 from .gluing import glued, tuple_count
 from .places import NestedLattices, Places, SupportBins

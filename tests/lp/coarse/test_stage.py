@@ -127,7 +127,7 @@ def test_plans_become_tuples_for_the_loop(as_plans):
 
 
 def test_a_tol_out_of_reach_is_said_early_with_one_that_is_in_reach(without_loop, monkeypatch):
-    monkeypatch.setattr("geobary.lp._coarse.ascent.MAX_PAIRS", 60_000)
+    monkeypatch.setattr("geobary.lp._coarse.smoothed.MAX_PAIRS", 60_000)
     problem, optimum = stretched()
     with pytest.warns(gb.GeobaryWarning) as caught:
         result = gb.solve(problem)
@@ -167,7 +167,7 @@ def test_ctrl_c_in_a_level_returns_the_last_one():
 
 
 def test_the_answer_is_the_same_on_any_number_of_threads(monkeypatch):
-    monkeypatch.setattr("geobary.lp._coarse.ascent._LANE", 2000)
+    monkeypatch.setattr("geobary.lp._coarse.smoothed._LANE", 2000)
     monkeypatch.setattr("geobary.lp._cholesky.dissection._PARALLEL_WORK", 0)
     results = []
     for threads in (1, 3):
