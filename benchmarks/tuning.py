@@ -19,7 +19,11 @@ from .stress import mixed_problem
 
 #: For each part: its modules under geobary.lp, and the problems and the tolerance that try it.
 PARTS = {
-    "stage": (["_coarse.stage", "_coarse.smoothed"], ["images-30x150", "uniform-10x500"], 0.02),
+    "stage": (
+        ["_coarse.stage", "_coarse.ascent", "_coarse.smoothed", "_coarse.diffusion"],
+        ["images-30x150", "uniform-10x500"],
+        0.02,
+    ),
     "start": (["_proximal.steering"], ["images-20x150", "uniform-6x600"], 1e-9),
     "loop": (["_proximal.loop", "_proximal.steering", "_proximal.interior_point"], range(21), 1e-9),
 }

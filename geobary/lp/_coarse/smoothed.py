@@ -32,8 +32,6 @@ from .._transport.pairs import (
 _REACH = 8.0
 #: The pairs are found afresh once more mass than is misplaced has moved by this many ε.
 _DRIFT = 4.0
-#: The steps that Anderson's acceleration remembers, and the most that it may add, in ε.
-_MEMORY, _BOLDEST = 8, 1.5
 #: With fewer pairs than this, a lane is not worth a thread.
 _LANE = 40_000
 
@@ -56,8 +54,16 @@ class Smoothed:
     Attributes:
         size: The number of pairs.
         reach: How far above the least value each atom has pairs.
-        error: The share of the mass that the last step misplaced, by its `leverage`.
+        shortfalls: The mass that each bin lacked at the last step.
+        residual: The shifts of a projection from there, in ε.
+        error: The share of the mass that the step misplaced, by its `leverage`.
+        value: Its dual value, which only compares with others on these pairs.
     """
+
+    shortfalls: Floats
+    residual: Floats
+    error: float
+    value: float
 
     def __init__(
         self,
@@ -74,10 +80,10 @@ class Smoothed:
         self._anchor, self._count = potentials, 0
         sizes = np.diff(bins.offsets)
         self._owner = np.repeat(np.arange(len(sizes)), sizes)
-        self._importance = weights[self._owner] * bins.masses
+        self.importance = weights[self._owner] * bins.masses
         self._power = 2 if kind == SQUARED else 1
-        self._middle = self._importance @ bins.points
-        self._spread = float(self._importance @ self._distances(bins.points)) + temperature
+        self._middle = self.importance @ bins.points
+        self._spread = float(self.importance @ self._distances(bins.points)) + temperature
         self._stakes = weights[self._owner] * self.leverage(bins.points)
         # A light atom takes a small share everywhere, so it must reach further to have any pair.
         lightness = np.maximum(-np.log(bins.masses * sizes[self._owner]) - 2, 0)
@@ -93,7 +99,6 @@ class Smoothed:
         lanes = (ends - np.diff(ends, prepend=0) // 2 - 1) * count // ends[-1]
         self._lanes = [[self._blocks[p] for p in np.flatnonzero(lanes == n)] for n in range(count)]
         self.size, self.steps = int(ends[-1]), 0
-        self.error = math.inf
         self._shifts: Floats = np.zeros(len(potentials))
 
     def _distances(self, points: Floats) -> Floats:
@@ -127,50 +132,31 @@ class Smoothed:
             masses[block.places] = block.masses / self._total
         return masses
 
-    def ascend(self, goal: float, steps: int, deadline: float) -> bool:
-        """Step until the error is below the goal. Returns False if the pairs are out of date."""
-        residual, value = self._step(self._shifts)
-        scale = np.sqrt(self._importance)
-        moves, changes = np.zeros((2, _MEMORY, len(scale)))
-        gram, stored = np.zeros((_MEMORY, _MEMORY)), 0
-        while self.error > goal and self.steps < steps:
-            check_deadline(deadline)
-            shifts, used = self._shifts, min(stored, _MEMORY)
-            plain = trial = shifts + residual
-            if used:
-                block = gram[:used, :used]
-                block = block + (1e-8 * np.trace(block) + 1e-300) * np.eye(used)
-                blend = np.linalg.solve(block, changes[:used] @ (residual * scale))
-                trial = plain - np.clip(blend @ moves[:used], -_BOLDEST, _BOLDEST)
-            new, reached = self._step(trial)
-            if used and not reached >= value - 1e-7:  # a plain step never loses
-                (new, reached), stored = self._step(plain), 0
-            slot, stored = stored % _MEMORY, stored + 1
-            moves[slot] = self._shifts - shifts + new - residual
-            changes[slot] = (new - residual) * scale
-            gram[slot] = gram[:, slot] = changes @ changes[slot]
-            residual, value = new, reached
-            means = np.add.reduceat(self._shifts * self.bins.masses, self.bins.offsets[:-1])
-            drift = np.abs(self._shifts - means[self._owner])
-            if (
-                np.abs(self._shifts).max() > 6 * _DRIFT
-                or (self._stakes * (drift > _DRIFT)) @ self.bins.masses > self.error
-            ):
-                return False
-        return True
+    @property
+    def projected(self) -> Floats:
+        """The shifts of a plain next step."""
+        return self._shifts + self.residual
 
-    def _step(self, shifts: Floats) -> tuple[Floats, float]:
-        """Move the potentials by so many ε. Return the log shortfalls, and the dual value."""
+    @property
+    def outdated(self) -> bool:
+        """Whether the potentials have moved too far for these pairs."""
+        shifts, masses = self._shifts, self.bins.masses
+        means = np.add.reduceat(shifts * masses, self.bins.offsets[:-1])
+        drifted = np.abs(shifts - means[self._owner]) > _DRIFT
+        return np.abs(shifts).max() > 6 * _DRIFT or (self._stakes * drifted) @ masses > self.error
+
+    def step(self, shifts: Floats) -> None:
+        """Move the potentials to so many ε from the given ones, and share out the mass."""
         self._shifts, self._factors = shifts, np.exp(shifts).astype(np.float32)
         taken = np.add.reduce(parallel_map(self._lane, self._lanes)) * self._factors
         self._total = total = float(taken @ self.weights[self._owner])
         taken /= total
-        self.error = float(np.abs(taken - self.bins.masses) @ self._stakes)
-        self.steps += 1
+        self.shortfalls, self.steps = self.bins.masses - taken, self.steps + 1
+        self.error = float(np.abs(self.shortfalls) @ self._stakes)
+        self.value = float(self.importance @ shifts) - math.log(total)
         residual = np.log(self.bins.masses / np.maximum(taken, 1e-300))
         # An atom without a pair can't be served until the pairs are found afresh.
-        residual = np.clip(np.where(taken > 0, residual, 0.2 * (shifts < 2 * _DRIFT)), -4, 4)
-        return residual, float(self._importance @ shifts) - math.log(total)
+        self.residual = np.clip(np.where(taken > 0, residual, 0.2 * (shifts < 2 * _DRIFT)), -4, 4)
 
     def _lane(self, blocks: list[PatchState]) -> Floats:
         taken = np.zeros(len(self._factors))
@@ -185,18 +171,26 @@ class Smoothed:
             kernel * self._factors.take(atoms) * (block.rates.take(slots) / np.float64(self._total))
         )
 
+    def homes(self) -> Floats:
+        """Return the mean of the points that serve each bin. One without any stays where it is."""
+
+        def lane(blocks: list[PatchState]) -> Floats:
+            sums = np.zeros((len(self._factors), 4))
+            for block in blocks:
+                _add_moments(block.pairs, block.points, self._flows(block), sums)
+            return sums
+
+        sums = np.add.reduce(parallel_map(lane, self._lanes))
+        return np.divide(sums[:, :3], sums[:, 3:], self.bins.points.copy(), where=sums[:, 3:] > 0)
+
     def potentials_for(self, finer: Bins, deadline: float) -> Floats:
         """Return q − ε log(mass) for finer bins: the soft minima over their parents' pairs."""
         bins = self.bins
-        children = finer.starts.searchsorted(bins.starts)
-        parents = np.repeat(np.arange(len(bins.masses)), np.diff(children))
+        children, parents = finer.starts.searchsorted(bins.starts), bins.holding(finer)
         inherited = (self.potentials - self.temperature * np.log(bins.masses))[parents]
         if len(parents) == len(bins.masses):
             return inherited
-        # Exponents count from the costs at each parent's heaviest pair, so that they stay small.
-        heaviest, homes = np.zeros(len(bins.masses)), bins.points.copy()
-        for block in self._blocks:
-            _heaviest(block.pairs, block.points, self._flows(block), heaviest, homes)
+        homes = self.homes()  # exponents count from the costs there, so that they stay small
         family = (bins.points, homes, children, finer.points, self.kind, self.temperature)
 
         def lane(blocks: list[PatchState]) -> Floats:
@@ -250,15 +244,12 @@ def _log(value: np.float32) -> np.float32:
 
 
 @compiled
-def _heaviest(
-    pairs: NearPairs, points: Floats, flows: Floats, heaviest: Floats, homes: Floats
-) -> None:
+def _add_moments(pairs: NearPairs, points: Floats, flows: Floats, sums: Floats) -> None:
     for pair in range(len(flows)):
-        atom = pairs.atoms[pair]
-        if flows[pair] > heaviest[atom]:
-            heaviest[atom] = flows[pair]
-            for axis in range(3):
-                homes[atom, axis] = points[pairs.slots[pair] % len(points), axis]
+        atom, y = np.uint32(pairs.atoms[pair]), np.uint32(pairs.slots[pair] % len(points))
+        for axis in range(3):
+            sums[atom, axis] += flows[pair] * points[y, axis]
+        sums[atom, 3] += flows[pair]
 
 
 @inlined

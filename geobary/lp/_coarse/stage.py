@@ -4,7 +4,6 @@ Smoothing is only a means: every cost is that of a feasible coupling, and every 
 feasible potentials. `python -m benchmarks.tuning` measures the constants.
 """
 
-from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -20,18 +19,13 @@ from .._transport.bins import Bins, Hierarchy, padded
 from .._transport.entries import Entries, whole_masses
 from .._transport.pairs import Patch, Sites, cost_kind, dip
 from .._transport.plan import sparse_plans, to_atoms
-from .smoothed import Smoothed
+from .ascent import settled
 from .bound import mended
 from .gluing import glued, tuple_count
 from .places import NestedLattices, Places, SupportBins
+from .smoothed import Smoothed
 from .thinning import thinned
 
-#: A level ends when this share of the mass is misplaced, or after so many steps.
-_GOAL, _STEPS = 1.5e-3, 150
-#: A level of fewer pairs than this may take more steps for the same work, up to ten times as many.
-_SMALL = 200_000
-#: Finding the pairs afresh counts as this many steps.
-_REBUILD = 4
 #: The temperature, in dips of a square cell, for barycenters and for medians.
 _WARMTH, _MEDIAN_WARMTH = 1.0, 0.3
 #: The lightest points, with this share of the mass in all, are not refined.
@@ -56,18 +50,6 @@ def suits(prepared: Prepared) -> bool:
     return prepared.dimension <= 3 and not prepared.own_cost and not by_table
 
 
-def _settled(around: Callable[[Floats], Smoothed], potentials: Floats, deadline: float) -> Smoothed:
-    """Ascend, and find the pairs afresh whenever the potentials have left them behind."""
-    spent = 0
-    while True:
-        level = around(potentials)
-        steps = int(_STEPS * min(max(_SMALL / level.size, 1), 10)) - spent
-        if level.ascend(_GOAL, steps, deadline) or level.steps + _REBUILD >= steps:
-            return level
-        potentials, spent = level.potentials, spent + level.steps + _REBUILD
-        del level  # or the next pairs would stand beside these
-
-
 class Stage:
     """Goes from one level to the next, halving the spacing.
 
@@ -80,6 +62,7 @@ class Stage:
     level: Smoothed
     kept: Ints
     coupling: tuple[Tuples, Floats]
+    _lead: Floats
 
     def __init__(self, run: Run) -> None:
         self._run, prepared = run, run.prepared
@@ -127,12 +110,15 @@ class Stage:
         prepared, spacing = self._run.prepared, self.spacing / 2
         bins, metric = self._atoms.bins(spacing * self._fineness), prepared.metric
         temperature = (_WARMTH if metric.quadratic else _MEDIAN_WARMTH) * dip(metric, 2, spacing)
-        potentials = temperature * np.log(bins.masses)
+        start, lead = temperature * np.log(bins.masses), 0.0
         if self.depth:
-            potentials += self.level.potentials_for(bins, deadline)
+            start += self.level.potentials_for(bins, deadline)
+            lead = self._lead[self.level.bins.holding(bins)]
         points = self._places.refine(self.kept if self.depth else None, spacing)
         setting = (bins, prepared.weights, self._kind, points, temperature)
-        level = _settled(partial(Smoothed, *setting, deadline), potentials, deadline)
+        level = settled(partial(Smoothed, *setting, deadline), start + lead, deadline)
+        # Potentials go about linearly with the temperature, so this is their next change.
+        self._lead = bool(self.depth) / 2**metric.degree * (level.potentials - start)
         masses = level.masses * level.leverage(points)
         order = np.argsort(masses, kind="stable")
         self.kept = np.sort(order[np.cumsum(masses[order]) > _DROPPED])
@@ -207,7 +193,7 @@ class Stage:
         """Offer the run feasible potentials, by witnesses so many times finer than the level."""
         check_deadline(deadline)
         prepared, level, atoms = self._run.prepared, self.level, self._atoms.atoms()
-        potentials = level.potentials_for(atoms, deadline)
+        potentials = level.potentials_for(atoms, deadline) + self._lead[level.bins.holding(atoms)]
         sites = Sites.tight(atoms.points, atoms.offsets, potentials, self._kind)
         sample = self.kept[np.random.default_rng(0).permutation(len(self.kept))[:_SAMPLE]]
         values = Patch(level.points[sample], sample).least(sites, prepared.weights)

@@ -27,6 +27,12 @@ class Bins(NamedTuple):
     #: Measure i owns the bins offsets[i]:offsets[i + 1].
     offsets: Ints
 
+    def holding(self, finer: "Bins") -> Ints:
+        """Return the bin that holds each of some finer ones."""
+        return np.repeat(
+            np.arange(len(self.masses)), np.diff(finer.starts.searchsorted(self.starts))
+        )
+
 
 class Hierarchy:
     """The atoms of some measures, kept in an order in which every bin so far is a range.
