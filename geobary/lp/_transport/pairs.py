@@ -112,7 +112,9 @@ class Patch:
         """Return each point's weighted sum of least values."""
         return self.pairs(sites, weights, math.inf)[0]
 
-    def pairs(self, sites: Sites, weights: Floats, scale: float) -> tuple[Floats, NearPairs]:
+    def pairs(
+        self, sites: Sites, weights: Floats, scale: float, most: int = MAX_PAIRS
+    ) -> tuple[Floats, NearPairs]:
         """Return each point's weighted sum of least values, and the pairs."""
         room = 16 * len(self.points) * len(weights) * (scale < math.inf) + _LEAF
         while True:
@@ -124,8 +126,8 @@ class Patch:
                 found = atoms[:count].copy(), slots[:count].copy(), excess[:count].copy()
                 return least, NearPairs(*found, pairs.offsets)
             room = count + _LEAF
-            if room > MAX_PAIRS:
-                raise TooLargeError(f"a finer level would have over {MAX_PAIRS:,} pairs")
+            if room > most:
+                raise TooLargeError(f"a finer level would have over {most:,} pairs")
 
 
 @compiled

@@ -6,17 +6,21 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints
 from ..._base.limits import check_deadline
+from ...errors import TooLargeError
 from .bins import Bins
-from .entries import WHOLE, Entries, by_group, in_order
+from .entries import WHOLE, Entries, by_group, distinct, in_order
 from .flow import cancel_cycles, cheap_flow
-from .pairs import Patch, Sites
+from .pairs import MAX_PAIRS, Patch, Sites
 
 #: While the pairs can't carry this share of the mass, they reach so much further, so many times.
 _STRANDED, _FURTHER, _TRIES = 1e-7, 4.0, 12
 #: A point needs about this many pairs to choose from, or the masses can't be balanced.
 _CHOICE = 1.5
-#: With more pairs than this for each point and atom, only the atoms in want reach further.
-_CROWDED = 8
+#: With more pairs than this for each point and atom, only those with stranded mass reach further,
+#: and faster. They lie where atoms are sparse, as in the tails of a cloud.
+_CROWDED, _LOCALLY = 5, 16.0
+#: They give up at so many pairs for each point and atom, and this many more.
+_HOPELESS, _SPARE = 60, 2_000_000
 #: A flow's costs are at most this many times its tolerance.
 _STEPS = 1e5
 
@@ -54,10 +58,16 @@ def _flow(
     ones, potentials = np.ones(len(sites.offsets) - 1), sites.potentials
     senders, prices = len(excess) - len(potentials), np.empty(0)
     old = Entries(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64))
-    last = False
+    further = np.ones(len(excess))
     for tries in range(_TRIES):
         check_deadline(deadline)
-        targets, sources, costs, _ = patch.pairs(sites, ones, tolerance)[1]
+        if further.max() == 1:
+            targets, sources, costs = patch.pairs(sites, ones, tolerance)[1][:3]
+        else:
+            try:
+                targets, sources, costs = _pairs_further(patch, sites, further, tolerance)
+            except TooLargeError:
+                break
         if len(costs) < _CHOICE * senders and tries < 3:
             sites = sites._replace(reach=sites.reach * _FURTHER)
             continue
@@ -78,15 +88,30 @@ def _flow(
             prices[arcs.units > 0],
             tolerance * _FURTHER,
         )
-        if last or np.maximum(excess, 0).sum(dtype=float) < _STRANDED * WHOLE * len(ones):
+        if np.maximum(excess, 0).sum(dtype=float) < _STRANDED * WHOLE * len(ones):
             break
-        last, wanting = len(costs) > _CROWDED * len(excess), excess[senders:] < 0
-        if last and wanting.sum() * len(patch.points) > 2 * len(costs):
-            break
-        # To reach a far atom, all would have to reach so far that every pair is taken.
-        reach = np.where(wanting, np.inf, sites.reach) if last else sites.reach * _FURTHER
-        sites = sites._replace(reach=reach)
+        if further.max() == 1 and len(costs) <= _CROWDED * len(excess):
+            sites = sites._replace(reach=sites.reach * _FURTHER)
+        else:
+            further[excess != 0] = _LOCALLY * further.max()
     return old, prices, potentials
+
+
+def _pairs_further(
+    patch: Patch, sites: Sites, further: Floats, tolerance: float
+) -> list[np.ndarray]:
+    """Return the atoms, slots and excess of pairs, where each slot and atom may reach further."""
+    ones, count = np.ones(len(sites.offsets) - 1), len(patch.points)
+    slots, atoms = np.split(further, [count * len(ones)])
+    most = min(_HOPELESS * len(further) + _SPARE, MAX_PAIRS)
+    pairs = patch.pairs(sites._replace(reach=sites.reach * atoms), ones, tolerance, most)[1]
+    places = distinct(np.flatnonzero(slots > 1) % count)
+    part = Patch(patch.points[places], places)
+    more = part.pairs(sites._replace(reach=sites.reach * slots.max()), ones, tolerance, most)[1]
+    measures, own = np.divmod(more.slots, len(places))
+    more = more._replace(slots=measures * count + part.places[own].astype(np.int32))
+    wanted = slots[more.slots] > 1
+    return [np.append(old, new[wanted]) for old, new in zip(pairs[:3], more[:3], strict=True)]
 
 
 def as_forest(plan: Entries, costs: Floats, sources: int, nodes: int) -> Entries:
