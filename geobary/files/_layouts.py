@@ -11,7 +11,7 @@ from ..errors import InputError, warn
 from ..given import MAX_ATOMS
 from ..measure import Measure, described, on_grid
 from ._printable import counted
-from ._settings import MAX_MEASURES, Settings, check_size, option
+from ._settings import Settings, check_size, option
 
 #: For each layout, the axes of one input, and the shapes that it takes.
 _SHAPES = {
@@ -37,13 +37,18 @@ class MassBlock(NamedTuple):
     axes: Sequence[str] = ()
 
 
+def stacked_count(shape: tuple[int, ...], layout: str | None) -> int:
+    """Return how many measures an array of this shape stands for."""
+    axes = _SHAPES[layout][0] if layout in _SHAPES else 2
+    return shape[-1 if layout == "columns" else 0] if len(shape) > axes else 1
+
+
 def block_measures(
     block: MassBlock, place: str, name: str | None, alone: bool, settings: Settings
 ) -> Iterator[Measure]:
     """Yield the measures of a block, under the layout of `settings`."""
     stack = _stack(block.values, place, str(settings.layout))
     count, *shape = stack.floats.shape
-    check_size(place, count, MAX_MEASURES, "measures")
     try:
         grid = _grid(shape, block, settings)
         for index in range(count):

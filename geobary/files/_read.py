@@ -19,9 +19,9 @@ from ._formats import arrays, compressed, geojson, images, meshes
 from ._formats.matlab import matlab_arrays
 from ._formats.parquet import parquet_table
 from ._formats.pixels import Pixels
-from ._layouts import MassBlock, block_measures
+from ._layouts import MassBlock, block_measures, stacked_count
 from ._printable import counted, some
-from ._settings import MAX_BYTES, Choice, Settings, check_size, listed, option
+from ._settings import MAX_BYTES, MAX_MEASURES, Choice, Settings, check_size, listed, option
 from ._sources import expand, passed_over, read_bytes, stem_and_suffix
 from ._tables.columns import choose_columns, describe_columns, unused_columns
 from ._tables.frames import frame_table, is_frame
@@ -145,6 +145,7 @@ class Reading:
         self.partial = False
         self._settings, self._alone, self._kept = settings, len(items) == 1, 0
         self.atoms, self._max_atoms = 0, max_atoms
+        self._most_measures = MAX_MEASURES
         self._kinds: set[str] = set()
         self._sizes: dict[str, None] = {}
         self._wrong_ink: dict[str, list[str]] = {}
@@ -187,9 +188,13 @@ class Reading:
         name, ending = stem_and_suffix(path)
         if ending != ".json":
             _refuse(path, ending)
-        data, settings = compressed.unpacked(read_bytes(path), path), self._settings
+        data, settings = read_bytes(path), self._settings
+        self._most_measures = max(MAX_MEASURES, len(data))
+        data = compressed.unpacked(data, path)
         if data.startswith(b"\x93NUMPY"):
-            self._add_array(arrays.load_array(data, path), None, path, name)
+            array = arrays.load_array(data, path)
+            self._check_count([array], path)
+            self._add_array(array, None, path, name)
         elif data.startswith(b"PK\x03\x04"):
             self._add_archive(data, path, name)
         elif images.SIGNATURE.match(data) or ending in images.SUFFIXES:
@@ -224,9 +229,14 @@ class Reading:
 
     def _add_arrays(self, stored: dict[str, np.ndarray], path: str, name: str) -> None:
         pairs = arrays.paired(stored, path)
+        self._check_count([points for _, points, _ in pairs], path)
         for key, points, masses in pairs:
             label = self._part_name(name, key, len(pairs))
             self._add_array(points, masses, f"{path}, array {key!r}", label)
+
+    def _check_count(self, stored: list[np.ndarray], path: str) -> None:
+        count = sum(stacked_count(array.shape, self._settings.layout) for array in stored)
+        check_size(path, count, self._most_measures, "measures", " for a file of its size")
 
     def _part_name(self, name: str, part: str, count: int) -> str:
         return name if count == 1 else part if self._alone else f"{name} {part}"

@@ -14,7 +14,7 @@ from ...given import MAX_ATOMS
 from ...measure import Measure
 from .._cells import LATITUDES, LONGITUDES
 from .._printable import some
-from .._settings import MAX_CELLS, MAX_MEASURES, Settings, check_size, listed
+from .._settings import MAX_CELLS, Settings, check_size, listed
 from .._tables.columns import Roles, given_roles
 from .._tables.frames import typed_table
 from .._tables.groups import located, table_measures
@@ -116,7 +116,6 @@ def array_measures(
     if not 1 <= points.ndim <= 3 or not points.size:
         raise InputError(f"{place} has shape {points.shape}, not (n,), (n, d) or (k, n, d)")
     check_size(place, math.prod(points.shape[:-1] or points.shape), MAX_ATOMS, "atoms")
-    check_size(place, len(points) if points.ndim == 3 else 1, MAX_MEASURES, "measures")
     if settings.drop_incomplete and points.dtype.kind == "f":
         yield from _complete(points, masses, place, name, settings)
         return

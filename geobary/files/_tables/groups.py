@@ -13,7 +13,7 @@ from ...given import label_text
 from ...measure import Measure, described
 from .._cells import UNSAVED, UNSAVED_CAUSE, folded, is_missing
 from .._printable import counted, some
-from .._settings import MAX_MEASURES, Settings, check_size, option
+from .._settings import Settings, option
 from .columns import Roles
 from .numbers import check_coordinates, check_masses, lacks_number, read_numbers
 from .rows import cells_of, coded, is_empty
@@ -78,8 +78,7 @@ def _groups(table: Table, columns: list[int]) -> list[tuple[list[str], Ints]]:
     labels = [_labels(table, index) for index in columns]
     place = labels[0][1]
     if len(labels) > 1:
-        first, place = distinct_rows(np.column_stack([codes for _, codes in labels]))
-        check_size(table.place, len(first), MAX_MEASURES, "measures")
+        _, place = distinct_rows(np.column_stack([codes for _, codes in labels]))
     rows = np.split(np.argsort(place, kind="stable"), np.cumsum(np.bincount(place))[:-1])
     return [([texts[codes[part[0]]] for texts, codes in labels], part) for part in rows]
 
@@ -87,7 +86,6 @@ def _groups(table: Table, columns: list[int]) -> list[tuple[list[str], Ints]]:
 def _labels(table: Table, column: int) -> tuple[list[str], Ints]:
     """Return the distinct labels, and each row's place among them."""
     cells, codes = coded(table.packed.columns[column])
-    check_size(table.place, len(cells), MAX_MEASURES, "measures")
     places: dict[str, int] = {}
     codes = np.array([places.setdefault(label_text(cell), len(places)) for cell in cells])[codes]
 

@@ -89,3 +89,11 @@ def test_too_many_measures_are_refused_before_any_is_made(tmp_path):
     path = saved(tmp_path, a=np.zeros((1_900_000, 1, 1), np.uint8))
     for layout in (None, "image"):
         refused(path, "measures, which is the limit", gb.TooLargeError, layout=layout)
+    path = saved(tmp_path, **dict.fromkeys("abc", np.ones((1, 70_000), np.uint8)))
+    refused(path, "measures, which is the limit", gb.TooLargeError, layout="columns")
+
+
+def test_a_file_may_have_as_many_measures_as_it_spells_out(tmp_path, monkeypatch):
+    monkeypatch.setattr("geobary.files._read.MAX_MEASURES", 1)
+    assert names(saved(tmp_path, POINTS)) == ["data 0", "data 1"]
+    assert content(write(tmp_path, SAMPLE)) == EXPECTED
