@@ -360,9 +360,7 @@ def _file_table(data: bytes, path: str, ending: str, settings: Settings) -> Tabl
         return parquet_table(data, path)
     if geojson.SIGNATURE.match(data) or ending == ".geojson":
         return geojson.geojson_table(data, path, settings.encoding)
-    if meshes.PLY_SIGNATURE.match(data) or ending == ".ply":
-        return meshes.ply_table(data, path)
-    if ending in (".obj", ".off"):
-        return (meshes.obj_table if ending == ".obj" else meshes.off_table)(data, path, settings)
+    if table := meshes.mesh_table(data, path, ending, settings):
+        return table
     _refuse(path, ending)
     return text_table(data, path, settings)

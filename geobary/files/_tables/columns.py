@@ -70,7 +70,7 @@ def _geometry(table: Table) -> list[int]:
     """Return the source's own coordinates, unless other columns are named as such."""
     if not table.geometry and not table.shapes:
         return []
-    before = table.geometry[0] if table.geometry else table.width
+    before = min(table.geometry, default=table.width)
     named = _named_coordinates(table, list(range(before)))
     if len(named) < 2 and table.shapes:
         raise InputError(table.shapes)

@@ -55,7 +55,7 @@ def table_block(table: Table, settings: Settings) -> MassBlock:
         drop_units(body)
     if not body.rows:
         raise InputError(f"{table.place} has a header but no rows of numbers")
-    if _names_points(body):
+    if table.geometry or _names_points(body):
         raise InputError(
             f"{table.place} is a table of points, with the columns {some(body.names)}; "
             "leave out --layout (layout=)"

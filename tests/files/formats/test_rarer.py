@@ -65,12 +65,9 @@ def test_parquet(tmp_path):
     refused(write(tmp_path, SAMPLE, "b.parquet"), "not a readable Parquet")
 
 
-@pytest.mark.parametrize(
-    ("module", "name"), [("pyarrow.parquet", "parquet"), ("trimesh.exchange.ply", "ply")]
-)
-def test_a_missing_extra_is_named(tmp_path, monkeypatch, module, name):
-    monkeypatch.setitem(sys.modules, module, None)
-    refused(write(tmp_path, "1", f"a.{name}"), rf'pip install "geobary\[{name}\]"')
+def test_a_missing_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    refused(write(tmp_path, "1", "a.parquet"), r'pip install "geobary\[parquet\]"')
 
 
 def features(*pairs):
@@ -123,6 +120,40 @@ def test_meshes_with_options_and_faults(tmp_path):
     refused(write(tmp_path, "f 1 2 3\n", "a.obj"), "no vertices")
     refused(write(tmp_path, f"OFF\n5 0 0\n{VERTICES}", "a.off"), "cut short")
     refused(write(tmp_path, f"OFF\n5 1 0\n{VERTICES}3 0 1 2\n", "a.off"), "5 vertices and 1 faces")
-    refused(write(tmp_path, PLY.format("ascii") + "0 0 0\n", "a.ply"), "cut short|not a readable")
+    refused(write(tmp_path, PLY.format("ascii") + "0 0 0\n", "a.ply"), "cut short")
     huge = PLY.format("ascii").replace("vertex 4", "vertex 4000000000")
     refused(write(tmp_path, huge, "a.ply"), "vertices, which is the limit", gb.TooLargeError)
+    short = PLY.format("ascii").replace("vertex 4", "vertex 5") + VERTICES + "3 0 1 2\n"
+    refused(write(tmp_path, short, "a.ply"), "5 vertices and 1 faces")
+    refused(write(tmp_path, PLY.format("binary_big_endian") + "0" * 47, "a.ply"), "cut short")
+    bad = PLY.format("ascii") + VERTICES.replace("0.1", "?") + "3 0 1 2\n"
+    refused(write(tmp_path, bad, "a.ply"), r"line 11, column 1 \(x\)")
+    refused(write(tmp_path, "v 1 2 3\n", "a.obj"), "table of points", layout="rows")
+
+
+@pytest.mark.parametrize(("form", "order"), [("little", "<"), ("big", ">")])
+def test_a_ply_file_with_triangles_and_quads(tmp_path, form, order):
+    header = PLY.format(f"binary_{form}_endian").replace("face 1", "face 2")
+    header = header.replace(
+        "element v", "comment café\nelement view 1\nproperty uint16 a\nelement v"
+    )
+    faces = b"".join(bytes([n]) + np.arange(n, dtype=f"{order}i4").tobytes() for n in (3, 4))
+    body = b"\7\7" + np.array(VERTICES.split(), f"{order}f4").tobytes() + faces
+    assert content(write(tmp_path, header.encode("cp1252") + body, "a.ply")) == CLOUD
+
+
+def test_a_ply_file_of_text_keeps_its_digits(tmp_path):
+    header = "ply\nformat ascii 1.0\nelement vertex 1\nproperty float y\nproperty float x\n"
+    text = header + "end_header\n\n5412345.678\t1\n"
+    path = write(tmp_path, text.replace("\n", "\r\n"), "a.ply")
+    assert content(path) == [measure([[1, "5412345.678"]])]
+
+
+def test_a_folder_in_an_obj_file_continues_no_line(tmp_path):
+    path = write(tmp_path, "mtllib C:\\a\\\nv 1 2 \\\n3\n", "a.obj")
+    assert content(path) == [measure([[1, 2, 3]])]
+
+
+@pytest.mark.parametrize("ending", ["obj", "off", "ply"])
+def test_a_table_may_be_named_like_a_mesh(tmp_path, ending):
+    assert content(write(tmp_path, "1 0\n3 4\n", f"lights.{ending}")) == [measure([[1, 0], [3, 4]])]
