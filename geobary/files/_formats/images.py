@@ -5,14 +5,14 @@ import re
 
 import numpy as np
 
-from ...errors import GeobaryError, InputError, TooLargeError, warn
+from ...errors import GeobaryError, GeobaryWarning, InputError, TooLargeError, warn
 from ...given import MAX_ATOMS
 from .._settings import check_size, option
 from .pixels import Pixels, frame_pixels
 
 SUFFIXES = {".png", ".jpg", ".jpeg", ".gif", ".bmp", ".tif", ".tiff", ".webp"}
 SUFFIXES |= {".pbm", ".pgm", ".ppm"}
-SIGNATURE = re.compile(rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|RIFF....WEBP", re.DOTALL)
+SIGNATURE = re.compile(rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II[*+]\0|MM\0[*+]|RIFF....WEBP", re.DOTALL)
 MAX_PIXELS = 25_000_000
 
 #: Pillow's other formats include some that start outside programs.
@@ -37,15 +37,21 @@ def image_frames(data: bytes, place: str) -> list[Pixels]:
             least = pixels if image.format == "TIFF" else count * image.width * image.height
             check_size(place, least, MAX_PIXELS, "pixels")
             if count == 1 or not getattr(image, "tag_v2", {}).get(_SUBFILE_TYPE, 0) & _DERIVED:
-                frames.append(frame_pixels(image, data))
+                frames.append(frame_pixels(image, data, place))
         if not frames:
             raise InputError(f"{place} holds only previews and masks")
         return frames
     except (Image.DecompressionBombError, Image.DecompressionBombWarning):
         raise TooLargeError(f"{place} has over {MAX_PIXELS:,} pixels, which is the limit") from None
     except Image.UnidentifiedImageError:
+        if data[:2] in (b"II", b"MM") and SIGNATURE.match(data):
+            raise InputError(
+                f"{place} is a damaged TIFF file, or one of a kind that is not read, such as "
+                "64-bit numbers or many bands; save it as 32-bit floats, or as .npy for "
+                f"{option('layout', 'image')}"
+            ) from None
         raise InputError(f"{place} is not an image in any of {', '.join(_FORMATS)}") from None
-    except GeobaryError:
+    except (GeobaryError, GeobaryWarning):
         raise
     except Exception as error:  # each of Pillow's decoders fails in its own way
         raise InputError(f"{place} is a damaged image: {error}") from error
@@ -85,8 +91,8 @@ def _ink_on_glass(
     visible = grey[opacity > 0]
     if not visible.size or visible.min() == visible.max():
         return opacity.astype(np.int64), None
-    white = max(white, int(visible.max()))
-    dark = True if np.median(visible) < 0.1 * white else None
+    dark = True if 0 <= np.median(visible) < 0.1 * white else None
+    white = max(white, visible.max())
     if visible.size > 0.75 * grey.size:  # an opaque picture with, say, rounded corners
         dark = _is_dark_on_light(np.where(opacity > 0, grey, np.median(visible)))
     return (white - grey if invert else grey) * opacity, dark

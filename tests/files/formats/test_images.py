@@ -140,3 +140,50 @@ def test_a_signed_tiff_and_one_with_an_overview(tmp_path):
         pages.write(GREY)
         pages.write(GREY[1:, 1:], subfiletype=1)
     assert (content(path), names(path)) == (EXPECTED, ["a"])
+
+
+DEEP = GREY.astype(np.uint16) * 3
+
+
+@pytest.mark.parametrize("byteorder", "<>")
+@pytest.mark.parametrize(
+    ("pixels", "options"),
+    [
+        *[(DEEP.astype(kind), {"compression": "zlib"}) for kind in ("i2", "i4", "f4")],
+        (np.stack([DEEP] * 3), {"photometric": "rgb", "planarconfig": "separate"}),
+        *[
+            (
+                np.where(GREY, DEEP, float(mark)).astype(kind),
+                {"extratags": [(42113, "s", 0, mark, True)]},
+            )
+            for mark, kind in [("65535", "u2"), ("-9999", "i2"), ("nan", "f4"), ("-3.4e38", "f4")]
+        ],
+    ],
+    ids=range(8),
+)
+def test_tiff_files_of_instruments_and_maps(tmp_path, pixels, options, byteorder):
+    tifffile.imwrite(tmp_path / "a.tif", pixels, byteorder=byteorder, **options)
+    assert content(tmp_path / "a.tif") == EXPECTED
+
+
+def test_what_is_not_read_of_a_tiff_file_is_named(tmp_path):
+    path, planes = tmp_path / "a.tif", {"planarconfig": "separate", "compression": "zlib"}
+    tifffile.imwrite(path, GREY / 2)
+    refused(path, "64-bit numbers")
+    tifffile.imwrite(path, np.stack([GREY] * 2), volumetric=True, photometric="minisblack")
+    refused(path, "several slices")
+    tifffile.imwrite(path, np.stack([GREY * np.uint16(257)] * 3), photometric="rgb", **planes)
+    with pytest.warns(gb.GeobaryWarning, match="read at 8 bits"):
+        assert content(path) == EXPECTED
+    tifffile.imwrite(path, np.stack([GREY, OPAQUE]), photometric="minisblack", **planes)
+    with pytest.warns(gb.GeobaryWarning, match="only the first is read"):
+        assert content(path) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "data",
+    ["P2 2 1 100 1 3", "P2 2 1 1000 1 3", "P5 2 1 100 \1\3", "P3 2 1 100 1 1 1 3 3 3"],
+    ids=range(4),
+)
+def test_netpbm_levels_keep_their_ratios(tmp_path, data):
+    assert content(write(tmp_path, data, "a.pgm")) == [measure([[0, 0], [1, 0]], [1, 3])]
