@@ -71,11 +71,11 @@ def _stack(values: Numbers, place: str, layout: str) -> Numbers:
         raise InputError(
             f"{place} has shape {shape}, but {option('layout', layout)} takes {shapes}"
         )
-    if layout == "image" and len(shape) == 3 and min(shape[:2]) > 15:
+    if layout == "image" and len(shape) == 3 and min(shape[:2]) > 7:
         read = f"{place} is read as {shape[0]} images of {shape[1]} × {shape[2]} pixels"
         if shape[2] in (3, 4):
             warn(f"{read}; if it is one image in colour, convert it to grey")
-        elif shape[0] == shape[1] != shape[2]:
+        elif shape[0] == shape[1] != shape[2] or 2 * shape[2] < min(shape[:2]):
             warn(f"{read}; if its last axis counts the images, move that axis to the front")
     if len(shape) == axes:
         return values[None]

@@ -1,6 +1,7 @@
 """Read measures from tables, workbooks, arrays, meshes and images."""
 
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Sequence
@@ -40,6 +41,8 @@ _REFUSED = {
     (".stl", ".glb", ".gltf"): "save it as .ply or .obj",
 }
 
+#: How Spark, Dask and Arrow name the files of one table.
+_DATASET_PART = re.compile(r"\bpart[-.][0-9][^/\\]*\.parquet$")
 _THIN_OUT = "; thin the measures out with --max-atoms, or with Measure.coarsen file by file"
 
 #: The options that only some kinds of input have a use for, and those kinds.
@@ -161,6 +164,11 @@ class Reading:
             else:
                 self._add_array(item, None, "the array" if self._alone else f"array {index}", None)
         self._finish_images()
+        if len(parts := list(filter(_DATASET_PART.search, self.files))) > 1:
+            warn(
+                f"{some(parts, 3)} look like parts of one table, but no measure goes on from one "
+                "file to the next; load them as one frame, and give that to read_measures"
+            )
         for folder in source if isinstance(source, list | tuple) else [source]:
             if others := passed_over(folder, self.files):
                 warn(f"{some(others, 3)} left out of the folder; list the files to read them all")
@@ -200,7 +208,7 @@ class Reading:
         elif images.SIGNATURE.match(data) or ending in images.SUFFIXES:
             self._add_image(data, path, name)
         elif data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or ending == ".mat":
-            self._add_arrays(matlab_arrays(data, path), path, name)
+            self._add_arrays(matlab_arrays(data, path, settings), path, name)
         elif ending in (".npy", ".npz", ".xlsx"):
             raise InputError(f"{path} is not a {ending} file, or is empty or encrypted")
         else:
@@ -357,7 +365,7 @@ def _refuse(path: str, ending: str) -> None:
 def _file_table(data: bytes, path: str, ending: str, settings: Settings) -> Table:
     """Return the table of a file, by what its content or else its name says that it is."""
     if data.startswith(b"PAR1\x15") or ending == ".parquet":
-        return parquet_table(data, path)
+        return parquet_table(data, path, settings.gridded)
     if geojson.SIGNATURE.match(data) or ending == ".geojson":
         return geojson.geojson_table(data, path, settings.encoding)
     if table := meshes.mesh_table(data, path, ending, settings):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import GeobaryError, InputError, warn
+from ...errors import GeobaryError, GeobaryWarning, InputError, warn
 from ...given import MAX_ATOMS
 from ...measure import Measure
 from .._cells import LATITUDES, LONGITUDES
@@ -21,7 +21,9 @@ from .._tables.groups import located, table_measures
 from .._tables.table import Table
 
 _MASS = re.compile("mass(es)?", re.IGNORECASE)
-_AXIS = re.compile("|".join([*"xyz", *LONGITUDES, *LATITUDES]), re.IGNORECASE)
+#: A struct's name may come before an axis, and a cell's number after it.
+_AXIS = re.compile(rf"(?:.*_)?({'|'.join([*'xyz', *LONGITUDES, *LATITUDES])})(?:_[0-9]+)?", re.I)
+_ASIDE = re.compile(r"(.*_)?(bins?|edges|cent(er|re)s|w)(_[0-9]+)?", re.I)
 
 
 def load_array(data: bytes, place: str) -> np.ndarray:
@@ -40,8 +42,10 @@ def load_array(data: bytes, place: str) -> np.ndarray:
         check_size(place, math.prod(shape), MAX_CELLS, "numbers")
         if math.prod(shape) * dtype.itemsize > len(data) - stream.tell():
             raise InputError(f"{place} is cut short: it should hold an array of shape {shape}")
+        if data.startswith(b"\x93NUMPY", stream.tell() + math.prod(shape) * dtype.itemsize):
+            warn(f"{place} holds several arrays, and only the first is read; use numpy.savez")
         return np.load(io.BytesIO(data), allow_pickle=False)
-    except GeobaryError:
+    except (GeobaryError, GeobaryWarning):
         raise
     except Exception as error:  # a damaged header fails in Python's tokenizer, in many ways
         raise InputError(f"{place} is not a readable .npy file: {error}") from error
@@ -59,6 +63,11 @@ def paired(
     arrays: dict[str, np.ndarray], place: str
 ) -> list[tuple[str, np.ndarray, np.ndarray | None]]:
     """Give each array of points its masses: `a` has `a_mass`, and `points_1` has `masses_1`."""
+    if {"format", "shape", "data"} <= arrays.keys() and arrays["format"].dtype.kind in "SU":
+        raise InputError(
+            f"{place} holds a sparse matrix; give what scipy.sparse.load_npz returns to "
+            "read_measures, with layout="
+        )
     masses = {}
     for name in filter(_MASS.search, arrays):
         guesses = (_MASS.sub("points", name), _MASS.sub("", name).strip("_"))
@@ -72,15 +81,27 @@ def paired(
                 f"{place}: the array {name!r} belongs to none of {some(points)}; the masses of "
                 "an array 'a' are called 'a_mass', and the measures' weights are an option"
             )
-    shapes = {arrays[name].shape for name in points}
-    if len(points) > 1 and all(map(_AXIS.fullmatch, points)) and list(map(len, shapes)) == [1]:
-        warn(
-            f"{place}: the arrays {some(points)} are read as separate measures on a line; if they "
-            "are the coordinates of one, save numpy.column_stack of them"
-        )
+    if len(points) > 1:
+        _doubt_names([name for name in points if arrays[name].ndim == 1], place)
     return [
         (name, arrays[name], arrays[masses[name]] if name in masses else None) for name in points
     ]
+
+
+def _doubt_names(flat: list[str], place: str) -> None:
+    """Each flat array becomes a measure, though its name may say that it is a part of one."""
+    axes = {name: match[1].lower() for name in flat if (match := _AXIS.fullmatch(name))}
+    aside = list(filter(_ASIDE.fullmatch, flat))
+    if len(set(axes.values())) > 1:
+        warn(
+            f"{place}: the arrays {some(list(axes))} are read as separate measures on a line; if "
+            "they are coordinates, save them as the columns of one array"
+        )
+    elif aside:
+        warn(
+            f"{place}: the array {aside[0]!r} is read as a measure of its own; the masses of an "
+            "array 'a' are called 'a_mass', and the places of bins go to --bins (bins=)"
+        )
 
 
 def array_table(array: np.ndarray, masses: np.ndarray | None, place: str) -> Table:

@@ -15,6 +15,8 @@ SIGNATURE = re.compile(
     rb'(?:\xef\xbb\xbf)?\s*\{.{0,4000}?"type"\s*:\s*"(Feature|FeatureCollection|Point|MultiPoint)"',
     re.DOTALL,
 )
+#: The names and EPSG codes of the usual systems in degrees.
+_DEGREES = re.compile(r"CRS(27|83|84)|\b(4[12][0-9]{2}|4326|4979)\b")
 
 
 def geojson_table(data: bytes, place: str, encoding: str | None) -> Table:
@@ -30,7 +32,7 @@ def geojson_table(data: bytes, place: str, encoding: str | None) -> Table:
         check_size(place, len(names) * len(features), MAX_CELLS, "cells")
         shapes = objects(part["geometry"] and shape(part["geometry"]) for part in features)
         # Only files from before the standard declare another system than longitude and latitude.
-        on_globe = not document.get("crs") or re.search("CRS84|4326", str(document["crs"]))
+        on_globe = not document.get("crs") or _DEGREES.search(str(document["crs"]))
         columns: list[Any] = [[row.get(name) for row in properties] for name in names]
         return point_table(place, names, columns, shapes, bool(on_globe))
 

@@ -9,7 +9,7 @@ from .._tables.table import Table
 from .extras import extra_module, reading
 
 
-def parquet_table(data: bytes, place: str) -> Table:
+def parquet_table(data: bytes, place: str, labelled: bool) -> Table:
     """Return the file's table, after checking the size that it declares."""
     parquet = extra_module("pyarrow.parquet", "parquet", place)
     with reading(place, "Parquet file"):
@@ -21,5 +21,4 @@ def parquet_table(data: bytes, place: str) -> Table:
         check_size(place, values, MAX_CELLS, "cells")
         size = sum(group.total_byte_size for group in groups)
         check_size(place, size, 2 * MAX_BYTES, "bytes when unpacked")
-        table = stored.read(use_threads=False)
-    return frame_table(table, place)
+        return frame_table(stored.read(use_threads=False), place, labelled)

@@ -14,6 +14,8 @@ from .._settings import MAX_CELLS, check_size
 from .rows import PackedRows, typed_column
 from .table import Table
 
+_UNNAMED_INDEX = "__index_level_"
+
 
 def is_frame(value: Any) -> bool:
     """Whether `value` is a frame, which we can tell without importing its library."""
@@ -32,7 +34,7 @@ def frame_table(frame: Any, place: str, labelled: bool = False) -> Table:
     if hasattr(frame, "get_column"):
         columns = [_values(part, part.dtype.is_float(), part.null_count()) for part in frame]
         return typed_table(place, frame.columns, columns)
-    return _arrow_table(frame, place)
+    return _arrow_table(frame, place, labelled)
 
 
 def _pandas_table(frame: Any, place: str, labelled: bool) -> Table:
@@ -44,10 +46,11 @@ def _pandas_table(frame: Any, place: str, labelled: bool) -> Table:
     if labelled and frame.shape[1] > width:
         names[: len(levels)] = [name or "" for name in levels]
     geometry = getattr(frame, "active_geometry_name", None)
-    others = [index for index, name in enumerate(frame) if geometry is None or name != geometry]
+    others = [i for i, name in enumerate(frame) if geometry is None or name != geometry]
     names, columns = [names[i] for i in others], [_pandas_values(frame.iloc[:, i]) for i in others]
     if geometry is None:
-        return typed_table(place, names, columns)
+        index = list(range(len(levels))) if named else []
+        return replace(typed_table(place, names, columns), index=index)
     on_globe = frame.crs is not None and frame.crs.is_geographic
     return point_table(place, names, columns, np.asarray(frame.geometry), on_globe)
 
@@ -67,15 +70,19 @@ def _values(column: Any, floats: bool, nulls: int) -> Iterable[Any]:
     return column.to_list() if hasattr(column, "to_list") else column.to_pylist()
 
 
-def _arrow_table(table: Any, place: str) -> Table:
+def _arrow_table(table: Any, place: str, labelled: bool) -> Table:
     from pyarrow.types import is_floating
 
-    # pandas stores an unnamed index under such a name.
-    kept = [i for i, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
-    names, parts = [table.column_names[i] for i in kept], [table.column(i) for i in kept]
-    columns = [_values(part, is_floating(part.type), part.null_count) for part in parts]
+    names = list(table.column_names)
+    columns = [_values(part, is_floating(part.type), part.null_count) for part in table.columns]
+    levels = _take_index(table, names, columns)
+    named = any(name for name, _ in levels)
+    counting = len(levels) == 1 and np.array_equal(levels[0][1], np.arange(len(table)))
+    if named or (labelled and not counting):
+        names[:0], columns[:0] = [name for name, _ in levels], [values for _, values in levels]
     if b"geo" not in (table.schema.metadata or {}):
-        return typed_table(place, names, columns)
+        own = list(range(len(levels))) if named else []
+        return replace(typed_table(place, names, columns), index=own)
     import shapely
 
     try:
@@ -87,6 +94,23 @@ def _arrow_table(table: Any, place: str) -> Table:
         raise InputError(f"{place}: its geometry is not readable as WKB: {error}") from error
     on_globe = isinstance(system, dict) and system.get("type") == "GeographicCRS"
     return point_table(place, names, columns, shapes, on_globe)
+
+
+def _take_index(table: Any, names: list[str], columns: list[Any]) -> list[tuple[str, Any]]:
+    """Remove and return the index that pandas stored in last columns, or as a range in a note."""
+    stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    levels = []
+    for level in stored or [name for name in names if name.startswith(_UNNAMED_INDEX)]:
+        if isinstance(level, dict):
+            values = range(level["start"], level["stop"], level["step"])
+            name = "" if level["name"] is None or level["name"] in names else str(level["name"])
+            # A table that was sliced or filtered keeps the note of the whole.
+            levels += [(name, np.array(values))] if len(values) == len(table) else []
+        elif level in names:
+            column = columns.pop(names.index(level))
+            names.remove(level)
+            levels.append(("" if level.startswith(_UNNAMED_INDEX) else level, column))
+    return levels
 
 
 def point_table(

@@ -80,7 +80,10 @@ def table_block(table: Table, settings: Settings) -> MassBlock:
         bins = _bins(header, columns, [head[i] for i in columns], settings) if headed else None
         return MassBlock(values, list(map(" ".join, labels)), bins and bins[0])
     numeric = [index for index in margin if all(map(is_number, body.column(index, SAMPLE)))]
-    chosen = margin if settings.coords is not None else numeric[-1:] or margin[:1]
+    if settings.coords is not None:
+        chosen = margin[: len(listed(settings.coords, body.names))]
+    else:
+        chosen = margin if body.index and numeric == margin else numeric[-1:] or margin[:1]
     bins = _bins(body, chosen, body.column(chosen[0]), settings) if chosen else None
     names = [body.names[index] for index in columns]
     return MassBlock(values, names if all(names) else (), bins, [body.names[i] for i in chosen])
@@ -166,7 +169,12 @@ def _margin(body: Table, settings: Settings) -> list[int]:
     text = [index for index in range(body.width) if _mostly_text(body.column(index, SAMPLE))]
     if choice is not None:
         chosen = [find_column(body, part) for part in listed(choice, body.names)]
-        return chosen + [i for i in text if i not in chosen and name == "group"]
+        # An index that is not chosen is still no histogram.
+        unnamed = [0] if chosen and body.named and not body.names[0] else []
+        rest = {*(body.index if chosen else []), *unnamed, *(text if name == "group" else [])}
+        return chosen + sorted(rest - set(chosen))
+    if body.index:
+        return sorted({*body.index, *text})
     # A column without a name is an index. pandas may write one before the real labels.
     index = [0] if body.named and not body.names[0] else []
     counts = bool(index) and body.column(0) == [str(i) for i in range(len(body.rows))]
@@ -176,6 +184,12 @@ def _margin(body: Table, settings: Settings) -> list[int]:
     corners = [i for i in numeric if _CORNERS.fullmatch(bare(body.names[i]))]
     first, *others = numeric
     corner, heads = body.names[first], [body.names[i] for i in others]
+    rivals = index and not counts and name == "coords" and corners == [first]
+    if rivals and not rises(_numbers_in(body, first, settings)):
+        raise InputError(
+            f"{body.place}: the bins could be the unnamed column 1 or column {body.title(first)}; "
+            f"use {option(name, '1')} or {option(name, body.title(first))}"
+        )
     if corners == [first] or (
         len(corners) == 1 and _stands_out(body, corners[0], numeric, settings)
     ):

@@ -35,6 +35,7 @@ class Table:
         titled: Whether other text stood above the table.
         separator: What divided the cells of a text file.
         notes: What was assumed, for the report of what was read.
+        index: The columns that were a frame's named index.
         geometry: The columns that the source itself declares to be the coordinates.
         shapes: If its geometry holds other shapes than points, the message that says so.
     """
@@ -46,6 +47,7 @@ class Table:
     titled: bool = False
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    index: list[int] = field(default_factory=list)
     geometry: list[int] = field(default_factory=list)
     shapes: str = ""
 

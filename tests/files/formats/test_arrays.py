@@ -3,6 +3,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.sparse import csr_array, save_npz
 
 import geobary as gb
 from tests.files.content import EXPECTED, SAMPLE, content, measure, names, refused, write
@@ -97,3 +98,17 @@ def test_a_file_may_have_as_many_measures_as_it_spells_out(tmp_path, monkeypatch
     monkeypatch.setattr("geobary.files._read.MAX_MEASURES", 1)
     assert names(saved(tmp_path, POINTS)) == ["data 0", "data 1"]
     assert content(write(tmp_path, SAMPLE)) == EXPECTED
+
+
+def test_files_that_hold_more_than_measures(tmp_path):
+    with (tmp_path / "a.npy").open("wb") as stream:
+        for points in POINTS:
+            np.save(stream, points)
+    with pytest.warns(gb.GeobaryWarning, match="only the first is read"):
+        assert len(gb.read_measures(tmp_path / "a.npy")) == 1
+    with pytest.warns(gb.GeobaryWarning, match="'bins' is read as a measure"):
+        gb.read_measures(saved(tmp_path, bins=[10, 20], counts=MASSES), layout="rows")
+    with pytest.warns(gb.GeobaryWarning, match="move that axis"):
+        gb.read_measures(np.ones((20, 30, 6)), layout="image")
+    save_npz(tmp_path / "a.npz", csr_array(MASSES))
+    refused(tmp_path / "a.npz", "holds a sparse matrix", layout="image")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.io import savemat
+from scipy.io.matlab import MatlabObject
 from scipy.sparse import csr_array
 
 import geobary as gb
@@ -58,6 +59,70 @@ def test_matlab(tmp_path):
     refused(write(tmp_path, path.read_bytes()[:150], "cut.mat"), "not a readable .mat")
 
 
+def test_matlab_habits_are_named(tmp_path):
+    path, line = tmp_path / "a.mat", np.arange(5.0)
+    for variables, doubt in [
+        ({"s": {"x": line, "y": -line}}, "s_x, s_y are read as separate measures"),
+        ({"x": line, "w": line**2}, "'w' is read as a measure of its own"),
+        ({"p": [line, -line]}, "if the dimension is 2, transpose it"),
+        ({"p": -np.ones((9, 3, 4))}, "if the dimension is 3, permute it"),
+    ]:
+        savemat(path, variables)
+        with pytest.warns(gb.GeobaryWarning, match=doubt):
+            gb.read_measures(path)
+    assert len(gb.read_measures(path, layout="points")) == 9
+    refused(write(tmp_path, "# name: a\n 1 2\n", "a.mat"), "is text, as Octave")
+
+
+def test_matlab_objects_are_no_measures(tmp_path):
+    inner = np.array([(np.eye(2),)], [("bookkeeping", object)])
+    savemat(tmp_path / "a.mat", {"a": [1, 2], "b": MatlabObject(inner, "table"), "c": {}})
+    with pytest.warns(gb.GeobaryWarning, match="b, c_1 left out"):
+        assert content(tmp_path / "a.mat") == [measure([[1], [2]])]
+
+
+@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index([0, 20, 50]),
+        pd.RangeIndex(0, 60, 20),
+        pd.RangeIndex(0, 60, 20, name="q"),
+        pd.Index([7, 2, 5], name="q"),
+        pd.MultiIndex.from_tuples([(0, 0), (0, 1), (4, 0)], names=["u", "v"]),
+    ],
+    ids=range(5),
+)
+def test_an_index_holds_the_bins(tmp_path, index, stored):
+    source = pd.DataFrame({"a": [5, 3, 1], "b": [4, 1, 3]}, index)
+    if stored:
+        source.to_parquet(source := tmp_path / "a.parquet")
+    bins = index.to_frame().to_numpy().tolist()
+    assert content(source, layout="columns") == [measure(bins, [5, 3, 1]), measure(bins, [4, 1, 3])]
+
+
+def test_an_index_beside_a_column_that_is_named_like_bins():
+    frame = pd.DataFrame({"frequency": [5, 3, 4], "b": [4, 1, 3]}, [0, 20, 50])
+    refused(frame, "--coords 1 .* or --coords frequency", layout="columns")
+    assert names(frame, layout="columns", coords=1) == ["frequency", "b"]
+    assert names(frame.rename_axis("q"), layout="columns") == ["frequency", "b"]
+    assert content(frame, layout="columns", coords="frequency") == [
+        measure([[5], [3], [4]], [4, 1, 3])
+    ]
+
+
+def test_a_stored_index_is_the_first_column(tmp_path):
+    FRAME.rename(columns={"measure": "site"}).set_index("site").to_parquet(tmp_path / "a.parquet")
+    assert content(tmp_path / "a.parquet", group=1) == EXPECTED
+
+
+def test_the_parts_of_one_parquet_table_are_announced(tmp_path):
+    FRAME[:1].to_parquet(tmp_path / "part-0.parquet")
+    FRAME[1:].to_parquet(tmp_path / "part-1.parquet")
+    with pytest.warns(gb.GeobaryWarning, match="parts of one table"):
+        gb.read_measures(tmp_path)
+
+
 def test_parquet(tmp_path):
     frame = FRAME.astype({"x": "float32", "measure": "category"}).set_axis([5, 3, 9, 1])
     frame.to_parquet(tmp_path / "a.parquet")
@@ -82,6 +147,8 @@ def test_geojson(tmp_path):
     path = write(tmp_path, features(first, second), "a.json")
     assert content(path, group="none") == [measure(points)]
     assert content(path, mass="people") == [measure(points, [5, 1, 1])]
+    older = json.loads(features(first)) | {"crs": {"properties": {"name": "EPSG::4269"}}}
+    assert content(write(tmp_path, json.dumps(older), "a.json")) == [measure([[1, 2]])]
     line = {"type": "LineString", "coordinates": [[0, 0], [1, 1]]}, None
     refused(write(tmp_path, features(first, line), "a.geojson"), "row 1.*LineString, not a point")
     refused(write(tmp_path, features(first, (None, first[1])), "a.geojson"), "row 1.*is missing")
