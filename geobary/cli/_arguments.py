@@ -33,6 +33,8 @@ class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
         from ._terminal import complain
 
+        if message.endswith("--bins: expected one argument"):
+            message += ". Join numbers that start with a minus to the flag, as in --bins=-1,0,1"
         complain("error", f"{message}; see {self.prog} --help")
         sys.exit(2)
 

@@ -16,7 +16,7 @@ from ..files import load
 from ..files._atomic import check_writable, write_atomically
 from ..files._formats.gridded import array_file
 from ..files._read import Reading
-from ..files._sources import expand, suffix
+from ..files._sources import expand, is_saved_result, suffix
 from ..metrics import metric_named
 from ..problem import Problem
 from ..result import Result
@@ -30,7 +30,15 @@ from ._inputs import (
     settings_of,
     split_weights,
 )
-from ._outputs import PICTURES, Outputs, check_grid, check_targets, look_of
+from ._outputs import (
+    PICTURES,
+    Outputs,
+    check_grid,
+    check_targets,
+    hard_to_interrupt,
+    look_of,
+    write_each,
+)
 from ._paths import tour
 from ._sphere import GREAT_CIRCLE
 from ._summary import (
@@ -114,11 +122,8 @@ def _interpolate(arguments: Namespace) -> int:
     way = tour(len(measures), arguments.steps, ".gif" in map(suffix, paths))
     results, seconds = _timed(lambda: interpolate(measures, way.rows, **ground, **options))
     summary = tour_summary(results, seconds)
-    if arguments.json:
-        say_json(summary)
-    else:
-        say_fields(tour_fields(summary))
-    for path in paths:
+
+    def write(path: str) -> None:
         if suffix(path) == ".npy":
             arrays = [result.to_array(smooth=arguments.smooth) for result in results]
             data = array_file(np.stack(arrays), ".npy")
@@ -127,8 +132,10 @@ def _interpolate(arguments: Namespace) -> int:
         else:
             data = picture(results, suffix(path)[1:], look, way.columns)
         write_atomically(path, data)
-        _note(arguments, f"Wrote {path}")
-    return 0
+
+    numbers = [path for path in paths if suffix(path) == ".npy"]
+    pictures = [path for path in paths if path not in numbers]
+    return _hand_over(arguments, summary, tour_fields(summary), numbers, pictures, write)
 
 
 def _verify(arguments: Namespace) -> int:
@@ -149,7 +156,7 @@ def _verify(arguments: Namespace) -> int:
 
 def _plot(arguments: Namespace) -> int:
     first, *others = arguments.inputs
-    saved = suffix(first) == ".json" and not others
+    saved = not others and is_saved_result(first)
     usual = f"{Path(first).stem}.png" if saved else "geobary-plot.png"
     arguments.plot = arguments.plot or usual
     outputs = Outputs(arguments, _input_paths(arguments))
@@ -282,24 +289,34 @@ def _deliver(
     outputs: Outputs,
     axes: Sequence[str],
 ) -> int:
+    write = outputs.writer(result, axes)
+    pictures = [outputs.plot] if outputs.plot else []
+    return _hand_over(arguments, summary, fields, outputs.files, pictures, write)
+
+
+def _hand_over(
+    arguments: Namespace,
+    summary: dict[str, Any],
+    fields: Fields,
+    files: Sequence[str],
+    pictures: Sequence[str],
+    write: Callable[[str], None],
+) -> int:
     """Save first and draw last, so that a closed pipe, a full disk or Ctrl-C loses the least."""
-    errors = outputs.write(result, axes)
+    with hard_to_interrupt():
+        written = write_each(files, write)
     try:
         if arguments.json:
             say_json(summary)
         else:
             say_fields(fields)
-        for path in outputs.files:
-            if path not in errors:
-                _note(arguments, f"Wrote {path}")
+        for path in written:
+            _note(arguments, f"Wrote {path}")
     finally:
-        if outputs.plot:
-            outputs.draw(result)
-    if outputs.plot:
-        _note(arguments, f"Wrote {outputs.plot}")
-    if errors:
-        raise next(iter(errors.values()))
-    return 0
+        drawn = write_each(pictures, write)
+    for path in drawn:
+        _note(arguments, f"Wrote {path}")
+    return 0 if len(written) + len(drawn) == len(files) + len(pictures) else 2
 
 
 COMMANDS: dict[str, Callable[[Namespace], int]] = {

@@ -15,7 +15,7 @@ from ..files._cells import folded
 from ..files._printable import counted, shortened, some
 from ..files._read import Reading
 from ..files._settings import Settings
-from ..files._sources import suffix
+from ..files._sources import is_saved_result
 from ..measure import Measure, axes_of, point_numbers, source_grid
 from ..problem import Problem
 from ..result import Result
@@ -110,7 +110,7 @@ def read_ground(arguments: Namespace, reading: Reading) -> tuple[dict[str, Any],
 
 
 def _in_order_of_inputs(support: Measure, latitude: int) -> Any:
-    """A support may call its columns lat and lon where the inputs have longitude and latitude."""
+    """A support may call its columns lon and lat where the inputs have start_lat and start_lon."""
     own = latitude_axis(axes_of(support), unnamed=latitude) if support.dimension == 2 else latitude
     return support if own == latitude else support.points[:, ::-1]
 
@@ -128,10 +128,11 @@ def read_candidate(
 
     Its columns may be those of the inputs, or the x, y, mass that `-o` writes.
     """
-    if suffix(path) == ".json":
+    if is_saved_result(path):
         return _measure_of(load(path))
     reading = None if coords or mass else _read_like_inputs(path, settings, inputs)
-    own = Settings(coords=coords, mass=mass, invert=settings.invert, encoding=settings.encoding)
+    shared = {name: vars(settings)[name] for name in ("invert", "encoding", "drop_incomplete")}
+    own = Settings(coords=coords, mass=mass, **shared)
     try:
         reading = reading or Reading(path, own, inputs.axes)
     except InputError as error:

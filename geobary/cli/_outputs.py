@@ -24,6 +24,7 @@ from ..plotting._look import Look
 from ..plotting._plot import picture
 from ..problem import Problem
 from ..result import Result
+from ._terminal import complain
 
 PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 #: What a run on a folder would take for an input.
@@ -72,21 +73,17 @@ class Outputs:
         if self.plot:
             self.look.grid_of(measures)
 
-    def write(self, result: Result, axis_names: Sequence[str]) -> dict[str, GeobaryError]:
-        """Write every file but the picture, and return the errors of those that failed."""
-        errors, array = {}, cache(lambda: result.to_array(smooth=self._smooth))
-        with _hard_to_interrupt():
-            for path in self.files:
-                try:
-                    self._write(path, result, array, axis_names)
-                except GeobaryError as error:
-                    errors[path] = error
-        return errors
+    def writer(self, result: Result, axis_names: Sequence[str]) -> Callable[[str], None]:
+        """Return what writes the result to any one of the paths."""
+        array = cache(lambda: result.to_array(smooth=self._smooth))
+        return lambda path: self._write(path, result, array, axis_names)
 
     def _write(
         self, path: str, result: Result, array: Callable[[], Floats], axes: Sequence[str]
     ) -> None:
-        if suffix(path) == ".json":
+        if path == self.plot:
+            self.draw(result)
+        elif suffix(path) == ".json":
             save(result, path)
         elif path == self._table:
             write_atomically(path, grid_csv(common_grid(result.problem.measures), array(), axes))
@@ -99,6 +96,21 @@ class Outputs:
         """Write the picture, in the format that its name ends in."""
         assert self.plot is not None
         write_atomically(self.plot, picture(subject, suffix(self.plot)[1:], self.look))
+
+
+def write_each(paths: Sequence[str], write: Callable[[str], None]) -> list[str]:
+    """Return the paths that were written. One that fails is reported, and stops no other."""
+    written = []
+    for path in paths:
+        try:
+            write(path)
+        except GeobaryError as error:
+            complain("error", str(error))
+        except MemoryError:
+            complain("error", f"there is not enough memory to write {path}")
+        else:
+            written.append(path)
+    return written
 
 
 def look_of(arguments: Namespace) -> Look:
@@ -139,7 +151,7 @@ def _same(path: str, source: str) -> bool:
 
 
 @contextmanager
-def _hard_to_interrupt() -> Iterator[None]:
+def hard_to_interrupt() -> Iterator[None]:
     """An impatient Ctrl-C must not cost the result that the one before it kept.
 
     A large file takes a while, so one that comes well after the notice does end the writing.

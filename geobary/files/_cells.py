@@ -90,6 +90,11 @@ def bare(name: Cell) -> str:
     return _UNIT.sub("", folded(name)[:200])
 
 
+def axis_key(name: Cell) -> str:
+    """What tells a coordinate from the others, however longitude and latitude are spelled."""
+    return "lon" if bare(name) in LONGITUDES else "lat" if bare(name) in LATITUDES else folded(name)
+
+
 def is_known_name(cell: Cell) -> bool:
     """Whether the cell is a column name that needs no option."""
     return bare(cell) in _KNOWN or bool(NUMBERED.fullmatch(bare(cell)))

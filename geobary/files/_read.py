@@ -14,7 +14,7 @@ from .._base.rationals import Numbers, as_array
 from ..errors import InputError, warn
 from ..given import MAX_ATOMS, date_line_doubt
 from ..measure import Measure, axes_of, source_grid
-from ._cells import folded
+from ._cells import axis_key
 from ._doubts import points_doubt
 from ._formats import arrays, compressed, geojson, images, meshes
 from ._formats.matlab import matlab_arrays
@@ -35,7 +35,8 @@ from ._tables.text import text_table
 _REFUSED = {
     (".xls", ".xlsb", ".ods", ".numbers"): "save it as .xlsx or .csv",
     (".pkl", ".pickle", ".pt", ".joblib"): "pickles are never loaded; use numpy.savez or CSV",
-    (".json",): "a saved result is for `geobary plot`, `geobary verify` and load()",
+    (".json",): "this is not GeoJSON, and a saved result is for `geobary plot`, `geobary verify` "
+    "and load()",
     (".zip", ".tar", ".tgz", ".zst", ".7z"): "unpack it first",
     (".feather", ".h5", ".shp", ".gpkg"): "load it in Python, or save it as .csv or .parquet",
     (".stl", ".glb", ".gltf"): "save it as .ply or .obj",
@@ -257,7 +258,7 @@ class Reading:
             return
         roles = choose_columns(table, self._settings, alone)
         names = [table.names[index] for index in roles.coords]
-        order, first_order = [folded(n) for n in names], [folded(n) for n in self.axes]
+        order, first_order = list(map(axis_key, names)), list(map(axis_key, self.axes))
         # Files that list the same columns in another order still mean the same axes.
         if sorted(order) == sorted(first_order) and len(set(order)) == len(order):
             roles = roles._replace(coords=[roles.coords[order.index(n)] for n in first_order])
@@ -366,7 +367,7 @@ def _file_table(data: bytes, path: str, ending: str, settings: Settings) -> Tabl
     """Return the table of a file, by what its content or else its name says that it is."""
     if data.startswith(b"PAR1\x15") or ending == ".parquet":
         return parquet_table(data, path, settings.gridded)
-    if geojson.SIGNATURE.match(data) or ending == ".geojson":
+    if geojson.is_geojson(data) or ending == ".geojson":
         return geojson.geojson_table(data, path, settings.encoding)
     if table := meshes.mesh_table(data, path, ending, settings):
         return table

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..measure import unreadable
-from ._formats import compressed, images, meshes
+from ._formats import compressed, geojson, images, meshes
 from ._settings import MAX_BYTES, check_size
 from ._tables.frames import is_frame
 
@@ -132,6 +132,14 @@ def stem_and_suffix(path: str) -> tuple[str, str]:
     """The name and ending of a file, or of the one that it holds compressed."""
     inner = Path(Path(path).stem if suffix(path) in compressed.SUFFIXES else path)
     return inner.stem, inner.suffix.lower()
+
+
+def is_saved_result(path: str) -> bool:
+    """Whether the file is to be loaded as a result. GeoJSON may be named .json too."""
+    if suffix(path) != ".json" or not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return suffix(path) == ".json"
+    with open(path, "rb") as stream:
+        return not geojson.is_geojson(stream.read(geojson.HEAD_BYTES))
 
 
 def read_bytes(path: str) -> bytes:

@@ -1,6 +1,7 @@
 """Where points land in a picture, so that all its panels agree."""
 
 import copy
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..errors import InputError
 from ..files._printable import shortened
 from ..files._result_csv import axis_names
 from ..given import common_axes
+from ..measure import Measure
 from ..problem import Problem
 from ..result import Result
 from ._look import PLAIN, Look
@@ -60,7 +62,9 @@ class View:
         self.crowded = len(problem.measures) > 1 and self.dimension == 2
         used = [int(np.count_nonzero(measure.masses)) for measure in problem.measures]
         self.of_images = grid.kind == "image"
-        self.filled = self.of_images and sum(used) > 0.9 * len(used) * len(grid)
+        self.filled = self.of_images and bool(
+            np.mean([self._coverage(measure, len(grid)) for measure in problem.measures]) > 0.9
+        )
         few = min(_FEW_POINTS, min(used) / 4)
         if self.dimension == 1 and all(answer.status != "approximate" for answer in answers):
             few = 0
@@ -71,6 +75,13 @@ class View:
             points = np.concatenate([answer.points for answer in answers])
             self.low = np.minimum(self.low, points.min(axis=0))
             self.high = np.maximum(self.high, points.max(axis=0))
+
+    def _coverage(self, measure: Measure, pixels: int) -> float:
+        """The share of the image that has mass. Merged atoms are counted in larger cells."""
+        if not measure.displacement:
+            return np.count_nonzero(measure.masses) / pixels
+        side, window = max(2, math.isqrt(len(measure)) // 3), np.c_[self.low, self.high]
+        return float(np.mean(np.histogramdd(measure.points, side, window)[0] > 0))
 
     def _holds(self, points: Floats) -> bool:
         return bool((self.low <= points).all() and (points <= self.high).all())

@@ -81,3 +81,26 @@ def test_compile_reports_each_step(run, monkeypatch):
     code, out, _ = run("compile")
     assert (code, done) == (0, ["medians", "diagrams"])
     assert out.startswith("[1/2] medians\n[2/2] diagrams\nCompiled in")
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("c.csv", b"lat,lon\n50,8\n"),
+        ("c.csv", b"lon,lat\n8,50\n9,\n"),
+        ("c.json", '{"type": "Point", "coordinates": [8, 50]}'.encode("utf-16")),
+    ],
+    ids=range(3),
+)
+def test_a_candidate_is_read_in_the_order_of_the_inputs(run, name, data):
+    Path("a.csv").write_text("measure,Latitude,Longitude\na,49,8\nb,51,8\n")
+    Path(name).write_bytes(data)
+    line = f"audit a.csv --coords latitude,longitude --drop-incomplete --candidate {name} --json"
+    assert run(line).summary["candidate_cost"] == pytest.approx(1)
+
+
+def test_bins_below_zero(run):
+    Path("ages.csv").write_text(AGES)
+    line = "barycenter ages.csv --layout columns --bins"
+    assert "as in --bins=-1" in run(f"{line} -3,-1,1,3").err
+    assert "from (-3) to (3)" in run(f"{line}=-3,-1,1,3").out

@@ -66,7 +66,7 @@ def test_supports_and_few_points(run, images):
     assert (summary["points"], summary["status"]) == (2, "approximate")
 
 
-@pytest.mark.parametrize("header", ["lon,lat", "Latitude,Longitude"])
+@pytest.mark.parametrize("header", ["lon,lat", "Latitude,Longitude", "start_lat,start_lon"])
 def test_great_circles_cross_the_date_line(run, header):
     def line(east):
         return f"{east},0" if header == "lon,lat" else f"0,{east}"
@@ -137,3 +137,25 @@ def test_a_long_write_can_be_given_up(run, monkeypatch):
     monkeypatch.setattr(_outputs, "_PATIENCE", -1)
     monkeypatch.setattr(_outputs, "save", slow)
     assert run("barycenter points.csv -o r.json").code == 130
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "barycenter 0.png 4.png -o a.npy -o b.tif -o kept.npy --plot c.png",
+        "interpolate 0.png 4.png --steps 2 -o c.png -o a.npy -o b.npy -o kept.npy",
+    ],
+)
+def test_a_failed_write_stops_no_other_and_hides_none(run, images, monkeypatch, line):
+    def write(path, data):
+        if path != "kept.npy":
+            raise gb.InputError(f"cannot write {path}")
+        Path(path).write_bytes(data)
+
+    for module in ("_outputs", "_commands"):
+        monkeypatch.setattr(f"geobary.cli.{module}.write_atomically", write)
+    for name in ("cli._outputs.picture", "plotting._plot.picture"):
+        monkeypatch.setattr(f"geobary.{name}", lambda *_: b"")
+    code, out, err = run(line)
+    assert (code, err.count("cannot write"), out.count("Wrote")) == (2, 3, 1)
+    assert np.load("kept.npy").any()

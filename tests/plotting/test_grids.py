@@ -98,3 +98,10 @@ def test_bad_options(options, pattern):
     with pytest.raises(gb.GeobaryError, match=pattern):
         gb.plot([gb.Measure([0]), gb.Measure([1])], **options)
     assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize(("border", "cmap"), [(0, "gray"), (8, "ink")])
+def test_a_merged_photograph_is_not_drawn_as_its_negative(border, cmap):
+    pixels = np.pad(1 + np.random.default_rng(0).random((16, 16)), border)
+    measure = gb.Measure.from_image(pixels).coarsen(150)
+    assert gb.plot(measure, ax=axes()).images[0].get_cmap().name == cmap

@@ -11,12 +11,18 @@ from .._tables.table import Table
 from .._tables.text import decoded
 from .extras import reading
 
-SIGNATURE = re.compile(
-    rb'(?:\xef\xbb\xbf)?\s*\{.{0,4000}?"type"\s*:\s*"(Feature|FeatureCollection|Point|MultiPoint)"',
-    re.DOTALL,
+#: So many bytes show whether a file is GeoJSON.
+HEAD_BYTES = 8192
+_SIGNATURE = re.compile(
+    r'\s*\{.*?"type"\s*:\s*"(Feature|FeatureCollection|Point|MultiPoint)"', re.DOTALL
 )
 #: The names and EPSG codes of the usual systems in degrees.
 _DEGREES = re.compile(r"CRS(27|83|84)|\b(4[12][0-9]{2}|4326|4979)\b")
+
+
+def is_geojson(data: bytes) -> bool:
+    """Whether the data start as GeoJSON does, in any of JSON's encodings."""
+    return bool(_SIGNATURE.match(data[:HEAD_BYTES].decode(json.detect_encoding(data), "replace")))
 
 
 def geojson_table(data: bytes, place: str, encoding: str | None) -> Table:
