@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.lookalikes import FEW
 from .._base.rationals import Numbers, as_array
-from ..errors import InputError, warn
+from ..errors import GeobaryError, InputError, warn
 from ..given import MAX_ATOMS, date_line_doubt
 from ..measure import Measure, axes_of, source_grid
 from ._cells import axis_key
@@ -224,7 +224,16 @@ class Reading:
                 check_size(path, size, 2 * MAX_BYTES, "bytes when unpacked")
                 numeric = all(entry.endswith(".npy") for entry in archive.namelist())
                 stored = arrays.load_archive(archive, path) if numeric else None
-        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
+        except GeobaryError:
+            raise
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            RuntimeError,
+            OSError,
+            ValueError,
+        ) as error:
             raise InputError(f"{path} is damaged: {error}") from error
         if stored is not None:
             self._add_arrays(stored, path, name)

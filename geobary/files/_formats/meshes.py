@@ -21,7 +21,7 @@ from .extras import reading
 SUFFIXES = (".ply", ".obj", ".off")
 _PLY = re.compile(rb"(?:\xef\xbb\xbf)?ply\s+(?:comment|format|obj_info)\s")
 _PLY_END = re.compile(rb"(?m)^ *end_header *\r?\n")
-_PLY_ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">"}
+_PLY_FORMATS = ("ascii", "binary_little_endian", "binary_big_endian")
 _PLY_TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4"}
 _PLY_TYPES |= {"uint": "u4", "float": "f4", "double": "f8"}
 _OFF_HEADER = re.compile(r"\s*(?:ST)?C?N?OFF\s*([0-9]{1,12}) +([0-9]{1,12})(?: +[0-9]+)? *\n")
@@ -95,7 +95,7 @@ def _ply_header(header: str) -> tuple[str, list[_Element]]:
             elements.append(_Element(words[0], int(words[1]), []))
         elif key == "property":
             elements[-1].fields.append((words[0], words[-1]))
-    if form not in ("ascii", *_PLY_ORDERS):
+    if form not in _PLY_FORMATS:
         raise ValueError(f"its format is {form!r}")
     return form, elements
 
@@ -105,7 +105,7 @@ def _record(element: _Element, form: str) -> np.dtype:
     fields = [(name, _PLY_TYPES.get(kind, kind)) for kind, name in element.fields]
     if any(not re.fullmatch(r"([iuf]|u?int|float)[0-9]+", kind) for _, kind in fields):
         raise ValueError("a property has an unknown type")
-    return np.dtype(fields).newbyteorder(_PLY_ORDERS[form])
+    return np.dtype(fields).newbyteorder(">" if form == "binary_big_endian" else "<")
 
 
 def _obj_table(text: str, place: str) -> Table:

@@ -112,3 +112,8 @@ def test_files_that_hold_more_than_measures(tmp_path):
         gb.read_measures(np.ones((20, 30, 6)), layout="image")
     save_npz(tmp_path / "a.npz", csr_array(MASSES))
     refused(tmp_path / "a.npz", "holds a sparse matrix", layout="image")
+
+
+def test_an_archive_that_lost_some_bytes(tmp_path):
+    data = saved(tmp_path, a=POINTS).read_bytes()
+    refused(write(tmp_path, data[:60] + data[65:], "a.npz"), "is damaged")
