@@ -1,6 +1,7 @@
 """Read measures from tables, workbooks, arrays, meshes and images."""
 
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Sequence
@@ -10,18 +11,18 @@ import numpy as np
 
 from .._base.lookalikes import FEW
 from .._base.rationals import Numbers, as_array
-from ..errors import InputError, warn
+from ..errors import GeobaryError, InputError, warn
 from ..given import MAX_ATOMS, date_line_doubt
 from ..measure import Measure, axes_of, source_grid
-from ._cells import folded
+from ._cells import axis_key
 from ._doubts import points_doubt
 from ._formats import arrays, compressed, geojson, images, meshes
 from ._formats.matlab import matlab_arrays
 from ._formats.parquet import parquet_table
 from ._formats.pixels import Pixels
-from ._layouts import MassBlock, block_measures
+from ._layouts import MassBlock, block_measures, stacked_count
 from ._printable import counted, some
-from ._settings import MAX_BYTES, Choice, Settings, check_size, listed, option
+from ._settings import MAX_BYTES, MAX_MEASURES, Choice, Settings, check_size, listed, option
 from ._sources import expand, passed_over, read_bytes, stem_and_suffix
 from ._tables.columns import choose_columns, describe_columns, unused_columns
 from ._tables.frames import frame_table, is_frame
@@ -34,12 +35,15 @@ from ._tables.text import text_table
 _REFUSED = {
     (".xls", ".xlsb", ".ods", ".numbers"): "save it as .xlsx or .csv",
     (".pkl", ".pickle", ".pt", ".joblib"): "pickles are never loaded; use numpy.savez or CSV",
-    (".json",): "a saved result is for `geobary plot`, `geobary verify` and load()",
+    (".json",): "this is not GeoJSON, and a saved result is for `geobary plot`, `geobary verify` "
+    "and load()",
     (".zip", ".tar", ".tgz", ".zst", ".7z"): "unpack it first",
     (".feather", ".h5", ".shp", ".gpkg"): "load it in Python, or save it as .csv or .parquet",
     (".stl", ".glb", ".gltf"): "save it as .ply or .obj",
 }
 
+#: How Spark, Dask and Arrow name the files of one table.
+_DATASET_PART = re.compile(r"\bpart[-.][0-9][^/\\]*\.parquet$")
 _THIN_OUT = "; thin the measures out with --max-atoms, or with Measure.coarsen file by file"
 
 #: The options that only some kinds of input have a use for, and those kinds.
@@ -145,6 +149,7 @@ class Reading:
         self.partial = False
         self._settings, self._alone, self._kept = settings, len(items) == 1, 0
         self.atoms, self._max_atoms = 0, max_atoms
+        self._most_measures = MAX_MEASURES
         self._kinds: set[str] = set()
         self._sizes: dict[str, None] = {}
         self._wrong_ink: dict[str, list[str]] = {}
@@ -160,6 +165,11 @@ class Reading:
             else:
                 self._add_array(item, None, "the array" if self._alone else f"array {index}", None)
         self._finish_images()
+        if len(parts := list(filter(_DATASET_PART.search, self.files))) > 1:
+            warn(
+                f"{some(parts, 3)} look like parts of one table, but no measure goes on from one "
+                "file to the next; load them as one frame, and give that to read_measures"
+            )
         for folder in source if isinstance(source, list | tuple) else [source]:
             if others := passed_over(folder, self.files):
                 warn(f"{some(others, 3)} left out of the folder; list the files to read them all")
@@ -187,15 +197,19 @@ class Reading:
         name, ending = stem_and_suffix(path)
         if ending != ".json":
             _refuse(path, ending)
-        data, settings = compressed.unpacked(read_bytes(path), path), self._settings
+        data, settings = read_bytes(path), self._settings
+        self._most_measures = max(MAX_MEASURES, len(data))
+        data = compressed.unpacked(data, path)
         if data.startswith(b"\x93NUMPY"):
-            self._add_array(arrays.load_array(data, path), None, path, name)
+            array = arrays.load_array(data, path)
+            self._check_count([array], path)
+            self._add_array(array, None, path, name)
         elif data.startswith(b"PK\x03\x04"):
             self._add_archive(data, path, name)
         elif images.SIGNATURE.match(data) or ending in images.SUFFIXES:
             self._add_image(data, path, name)
         elif data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or ending == ".mat":
-            self._add_arrays(matlab_arrays(data, path), path, name)
+            self._add_arrays(matlab_arrays(data, path, settings), path, name)
         elif ending in (".npy", ".npz", ".xlsx"):
             raise InputError(f"{path} is not a {ending} file, or is empty or encrypted")
         else:
@@ -210,7 +224,16 @@ class Reading:
                 check_size(path, size, 2 * MAX_BYTES, "bytes when unpacked")
                 numeric = all(entry.endswith(".npy") for entry in archive.namelist())
                 stored = arrays.load_archive(archive, path) if numeric else None
-        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
+        except GeobaryError:
+            raise
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            RuntimeError,
+            OSError,
+            ValueError,
+        ) as error:
             raise InputError(f"{path} is damaged: {error}") from error
         if stored is not None:
             self._add_arrays(stored, path, name)
@@ -224,9 +247,14 @@ class Reading:
 
     def _add_arrays(self, stored: dict[str, np.ndarray], path: str, name: str) -> None:
         pairs = arrays.paired(stored, path)
+        self._check_count([points for _, points, _ in pairs], path)
         for key, points, masses in pairs:
             label = self._part_name(name, key, len(pairs))
             self._add_array(points, masses, f"{path}, array {key!r}", label)
+
+    def _check_count(self, stored: list[np.ndarray], path: str) -> None:
+        count = sum(stacked_count(array.shape, self._settings.layout) for array in stored)
+        check_size(path, count, self._most_measures, "measures", " for a file of its size")
 
     def _part_name(self, name: str, part: str, count: int) -> str:
         return name if count == 1 else part if self._alone else f"{name} {part}"
@@ -239,7 +267,7 @@ class Reading:
             return
         roles = choose_columns(table, self._settings, alone)
         names = [table.names[index] for index in roles.coords]
-        order, first_order = [folded(n) for n in names], [folded(n) for n in self.axes]
+        order, first_order = list(map(axis_key, names)), list(map(axis_key, self.axes))
         # Files that list the same columns in another order still mean the same axes.
         if sorted(order) == sorted(first_order) and len(set(order)) == len(order):
             roles = roles._replace(coords=[roles.coords[order.index(n)] for n in first_order])
@@ -347,12 +375,10 @@ def _refuse(path: str, ending: str) -> None:
 def _file_table(data: bytes, path: str, ending: str, settings: Settings) -> Table:
     """Return the table of a file, by what its content or else its name says that it is."""
     if data.startswith(b"PAR1\x15") or ending == ".parquet":
-        return parquet_table(data, path)
-    if geojson.SIGNATURE.match(data) or ending == ".geojson":
+        return parquet_table(data, path, settings.gridded)
+    if geojson.is_geojson(data) or ending == ".geojson":
         return geojson.geojson_table(data, path, settings.encoding)
-    if meshes.PLY_SIGNATURE.match(data) or ending == ".ply":
-        return meshes.ply_table(data, path)
-    if ending in (".obj", ".off"):
-        return (meshes.obj_table if ending == ".obj" else meshes.off_table)(data, path, settings)
+    if table := meshes.mesh_table(data, path, ending, settings):
+        return table
     _refuse(path, ending)
     return text_table(data, path, settings)
