@@ -1,5 +1,6 @@
 """A named LP: it tells its size, hands over its CVXPY problem, and solves it."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -133,7 +134,8 @@ class Model(ABC):
 
     def _solve(self, options: Options) -> Result:
         with Run(self._prepare(), options, self._name) as run:
-            if not run.halted:
+            # A cost of one's own has no bound until every tuple has been priced.
+            if not run.halted or run.prepared.own_cost:
                 program = self._build(Atoms.of(run.prepared, run.prepared.points))
                 for vertex in vertices(run, program, run.upper, self._shortlist(run)):
                     run.offer_potentials(vertex.potentials, vertex.least)
@@ -141,6 +143,8 @@ class Model(ABC):
                     run.end_round()
                     if run.finished:
                         break
+        if not math.isfinite(run.lower):  # only Ctrl-C gets here, and there is no bound to return
+            raise KeyboardInterrupt
         return run.result()
 
     @cached_property

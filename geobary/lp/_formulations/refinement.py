@@ -52,6 +52,7 @@ def vertices(
     if run.prepared.own_cost:  # such costs may be negative, or share a large constant
         floor = float(costs.min())
         steps.potentials[run.prepared.slices[0]] = floor
+        run.offer_potentials(steps.potentials, 0.0)
         costs, typical_cost = costs - floor, max(typical_cost - floor, 0.0)
     if not steps.solve(solver, columns, costs, typical_cost):
         return

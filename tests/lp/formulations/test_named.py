@@ -309,6 +309,26 @@ def test_a_cost_of_ones_own(shift, forbidden):
         assert model.to_cvxpy().solve(solver="HIGHS") == pytest.approx(best)
 
 
+@pytest.mark.parametrize("model", [lp.general, lp.transportation])
+def test_a_cost_of_ones_own_has_a_true_bound_when_time_is_up(model):
+    """The sorted coupling, which every run starts from, costs 0. The optimum costs −1."""
+    built = model(gb.Problem([[0, 4], [2, 8]]), cost=lambda t: -abs(t[0] - t[1]))
+    with pytest.warns(gb.GeobaryWarning, match="time limit"):
+        result = built.solve(time_limit=0, tol=0.01)
+    assert (result.status, result.cost, result.lower_bound) == ("limit", 0, pytest.approx(-1))
+    assert result.potentials[0].max() + result.potentials[1].max() <= -1
+
+
+def test_ctrl_c_before_a_cost_of_ones_own_has_a_bound_gives_no_result():
+    def cost(indices):
+        if indices == (0, 1):
+            raise KeyboardInterrupt
+        return 1
+
+    with pytest.raises(KeyboardInterrupt):
+        lp.general(gb.Problem([[0, 4], [2, 8]]), cost=cost).solve()
+
+
 def test_a_faulty_cost_is_named():
     problem = random_problem(0)
     with pytest.raises(gb.InputError, match="needs cost"):
