@@ -169,6 +169,12 @@ def test_false_claims_are_rejected(metric):
     assert_rejected(replace(result, problem=wider), "is violated")
 
 
+def test_a_high_cost_does_not_excuse_the_floats_of_an_exact_result():
+    result = gb.solve(awkward_on_support("zero mass", lambda y, x: 1e20 * cubes(y, x)), exact=True)
+    assert gb.verify(result).ok
+    assert_rejected(replace(result, points=changed(result.points, (0, 0), 0.1)), "float points")
+
+
 def test_plans_are_placed_on_the_support():
     result = gb.solve(awkward_on_support("translated copies", "sqeuclidean"))
     prepared = OnSupport(result.problem)

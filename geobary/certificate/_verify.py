@@ -180,7 +180,12 @@ class _Proof:
         if not paid.any() and floor <= 0:  # no cost is negative
             return 0.0
         parts = np.split(paid, floats.given.starts[1:-1])
-        few = problem.support is not None and len(problem.support) * len(paid) <= _FEW_PAIRS
+        # A gap does not show that the potentials have slack: under `max_points` it is all in the
+        # cost. The sweep can then take hours on a flat minimum, so it gets no small problem.
+        if problem.support is None:
+            few = len(paid) * (len(parts) + 1) <= _SMALL
+        else:
+            few = len(problem.support) * len(paid) <= _FEW_PAIRS
         if not few and max(floats.cost - floats.bound, give) > _TIGHT * floats.cost:
             from ._sweep import sweep
 
@@ -279,7 +284,9 @@ def _check_rounding(result: Result, exact: Solution) -> None:
     if not np.array_equal(floats.tuples[shown], exact.tuples[seen]):
         raise Fault("the float coupling has other tuples than the exact one")
     _agree("coupling.masses", floats.amounts[shown], exact.amounts[seen], Fraction(1))
-    length = Fraction(float(size) ** (1 / exact.ground.degree))
+    # A support's points are given and not computed, and a cost of one's own is no length.
+    free = result.problem.support is None
+    length = Fraction(float(size) ** (1 / exact.ground.degree) if free else 0)
     for source, other in zip(floats.sources[shown], exact.sources[seen], strict=True):
         _agree(f"points[{source}]", floats.points[source], exact.points[other], length)
     floats.check_point_masses(_ROUNDING)

@@ -108,6 +108,14 @@ def test_the_sweep_agrees_with_brute_force(metric, dimension, kind):
         assert settled.violated or least - 1e-2 < settled.floor <= least
 
 
+def test_tight_potentials_beside_a_wide_gap_are_not_left_to_the_sweep(monkeypatch):
+    """Under ℓ∞ in space, the sweep would split boxes along a flat minimum for hours."""
+    monkeypatch.setattr("geobary.certificate._sweep.sweep", pytest.fail)
+    result = gb.solve(reference.random_problem(0, (3, 4, 3, 2), 3, "linf"), max_points=1)
+    assert result.gap > 0.01
+    assert gb.verify(result).lower_bound == pytest.approx(result.lower_bound, rel=2e-10)
+
+
 def stretched_copies(count, slack):
     """Measure i is a_i y for one cloud y, with mean a_i = 1, so λ (1 − 1/a_i) ‖x‖² is tight."""
     cloud, factors = np.random.default_rng(0).normal(size=(150, 2)), np.linspace(0.5, 1.5, count)
