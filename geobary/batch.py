@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from .errors import GeobaryError, GeobaryWarning, InputError, SolverError, warn, warnings_sent_to
-from .methods import method_named, solve
+from .methods import solve, solver_for
 from .options import Callback, Options, with_shared_options
 from .problem import Problem
 from .result import Result
@@ -42,6 +42,7 @@ def solve_many(
     solver: str | None = None,
     progress: bool = False,
     callback: Callback | None = None,
+    max_points: int | None = None,
 ) -> list[Result | GeobaryError]:
     """Solve each problem as `solve` would, and return the results in the same order.
 
@@ -70,15 +71,16 @@ def solve_many(
     """
     from tqdm.auto import tqdm
 
-    method_named(method)
+    solver_for(method, max_points)
     options = replace(Options.among(locals()), progress=False)
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}")
     if isinstance(problems, str | bytes | dict) or not np.iterable(problems):
         raise InputError(f"problems must be a list of Problems, not one {type(problems).__name__}")
     problems = list(problems)
+    keywords = {"method": method, "max_points": max_points, **vars(options)}
     with tqdm(total=len(problems), unit="problem", disable=not progress) as bar:
-        batch = _Batch(problems, {"method": method, **vars(options)}, n_jobs, bar.update)
+        batch = _Batch(problems, keywords, n_jobs, bar.update)
         batch.run()
     return batch.report()
 

@@ -294,3 +294,10 @@ def test_a_dask_worker_that_dies_once_loses_nothing(cluster, tmp_path):
 def test_a_problem_that_kills_every_dask_worker_loses_no_others(cluster):
     with joblib.parallel_config("dask"):
         solve_with_a_bad_third(Deadly(), "KilledWorker")
+
+
+def test_max_points_holds_for_each_problem():
+    results = gb.solve_many([gb.Problem([[0, 2], [4, end]]) for end in (6, 10)], max_points=1)
+    assert [result.points.item() for result in results] == pytest.approx([3, 4])
+    with pytest.raises(gb.InputError, match="max_points must be"):
+        gb.solve_many(sweep(), max_points=0)
