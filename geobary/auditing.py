@@ -4,14 +4,20 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ._base import clock
 from ._prepared.floats import Prepared
+from ._prepared.on_support import OnSupport, prepared_for
+from ._prepared.plans import Plans
 from .errors import warn
-from .lp._couplings.candidate import read_candidate, transports_from
+from .lp._assemble import assemble_plans
+from .lp._couplings.candidate import joined, read_candidate, transports_from
+from .lp._couplings.transport import Transport, is_sparse
 from .measure import Measure
 from .methods import method_named
 from .options import Callback, Options, with_shared_options
-from .problem import Problem
+from .problem import Problem, table_of
 from .result import Result
 
 #: A larger relative doubt about the candidate's cost gets a warning.
@@ -75,8 +81,9 @@ def audit(
     bracketed. `excess_bounds` allows for that, and for a solve that stops early.
 
     Args:
-        problem: The measures μ_i, their weights λ_i and the metric.
+        problem: The measures μ_i, their weights λ_i, the metric and perhaps a support.
         candidate: A `Measure`, a `Result`, or points of shape (m, d) with equal masses.
+            With a support, all its mass must lie on that.
         time_limit: Seconds in all. The candidate's transports get half of them, but
             those that are small or above dimension 3 run to their end.
         init: A `Measure`, a `Result` or points to start from, in place of the candidate.
@@ -86,31 +93,46 @@ def audit(
         over the other's, and `excess_bounds`, between which the excess over the optimum lies.
 
     Raises:
-        InputError: If an option is not valid, or the candidate is empty or of another dimension.
+        InputError: If an option is not valid, or the candidate is empty, of another dimension or
+            off the support.
         TooLargeError: If the problem is over the method's limit.
 
     >>> audit(Problem([[0, 4], [2, 8]]), [1, 5])
     <Audit: cost 3, excess 0.5>
     """
     options = Options.among(locals())
-    began, run_method, prepared = clock.now(), method_named(method), Prepared(problem)
+    began, run_method, prepared = clock.now(), method_named(method), prepared_for(problem)
     given = read_candidate(prepared, candidate, "candidate")
     # A far point without mass would set the scale of the transport solver's tolerances.
     measure = Measure(given.points[given.masses > 0], given.masses[given.masses > 0])
-    cost, least = _true_cost(prepared, measure, float(tol), began + options.seconds / 2)
+    if isinstance(prepared, OnSupport):  # a measure off it could cost less than the optimum
+        prepared.indices_of(measure.points, "candidate")
+    deadline = began + options.seconds / 2
+    transports = transports_from(prepared, measure, float(tol), deadline)
+    cost, least = _true_cost(prepared, measure, transports, float(tol), deadline)
     if init is None and run_method is not method_named("greedy-vertex"):  # which takes no start
-        options = replace(options, init=measure)
+        options = replace(options, init=_start(prepared, measure, transports))
     if time_limit is not None:
         options = replace(options, time_limit=max(0.0, time_limit - (clock.now() - began)))
     return Audit(cost, run_method(problem, options), least)
 
 
+def _start(prepared: Prepared, measure: Measure, transports: list[Transport]) -> Measure | Result:
+    """Return a large candidate as a result, whose plans a solve can take over."""
+    large = is_sparse(len(measure), max(prepared.sizes), measure.dimension)
+    if not large or table_of(prepared.problem) is not None:
+        return measure
+    plans = joined(prepared, measure, [solved.plan for solved in transports], False)
+    assert isinstance(plans, Plans)
+    potentials = np.zeros(len(prepared.masses))
+    return assemble_plans(prepared, plans, measure.points, potentials, "approximate", "", [], 0.0)
+
+
 def _true_cost(
-    prepared: Prepared, measure: Measure, tol: float, deadline: float
+    prepared: Prepared, measure: Measure, transports: list[Transport], tol: float, deadline: float
 ) -> tuple[float, float | None]:
     """Return a measure's cost and, if the transports' potentials don't confirm it, their bound."""
     cost = bound = 0.0
-    transports = transports_from(prepared, measure, tol, deadline)
     for weight, rows, solved in zip(prepared.weights, prepared.slices, transports, strict=True):
         cost += float(weight) * solved.cost
         bound += float(weight) * max(0.0, solved.bound(measure.masses, prepared.masses[rows]))

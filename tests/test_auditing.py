@@ -39,6 +39,29 @@ def test_awkward(case):
     check_audit(awkward_problem(case))
 
 
+@pytest.mark.parametrize("metric", ["sqeuclidean", "l2"])
+def test_on_a_support_the_excess_is_over_the_best_measure_on_it(metric):
+    free = random_problem(0, metric=metric)
+    candidate = candidate_for(free)
+    support = [[0, 0], *candidate.points[candidate.masses > 0]]
+    held = gb.Problem(free.measures, free.weights, metric=metric, support=support)
+    excess = cost_of(free, candidate) - gb.lp.fixed_support(free, support).solve().cost
+    assert gb.audit(held, candidate).excess_bounds == pytest.approx((excess, excess), rel=1e-8)
+    with pytest.raises(gb.InputError, match=r"candidate has mass at \[0.01, 0.0\].*\[0.0, 0.0\]"):
+        gb.audit(held, [[0, 0], [0.01, 0]])
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "l1"])
+def test_a_large_candidate_is_transported_once(metric, monkeypatch):
+    from geobary.lp._couplings import candidate as transports
+
+    monkeypatch.setattr("geobary.auditing.is_sparse", lambda *_: True)
+    monkeypatch.setattr(transports, "MAX_PAIRS", 0)
+    monkeypatch.setattr(transports, "transports_from", pytest.fail)  # the audit has its own name
+    for case in ("zero mass", "zero weight", "repeated atoms"):
+        check_audit(awkward_problem(case, metric))
+
+
 def test_the_optimum_has_no_excess():
     problem = random_problem(1)
     report = gb.audit(problem, gb.solve(problem))

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.arrays import EPSILON, Floats, Ints, Tuples
+from .._base.arrays import EPSILON, Floats, Ints, Tuples, distinct_rows
 from .._base.decimals import decimal_residuals
+from ..errors import InputError
 from ..metrics import CostTable
 from ..problem import Problem, check_any_problem, support_numbers, table_of, tuple_blocks
 from .floats import Prepared, power_of_two
@@ -66,6 +67,18 @@ class OnSupport(Prepared):
         from ..metrics._on_points import OnPoints
 
         return OnPoints(self.metric, self.support)
+
+    def indices_of(self, points: Floats, label: str) -> Ints:
+        """Return where each of the user's points stands in the support, or refuse one off it."""
+        support = self._given_support.floats
+        places = distinct_rows(np.concatenate([support, points]))[1][len(support) :]
+        for point in points[places >= len(support)][:1]:
+            nearest = support[np.abs(support - point).max(axis=1).argmin()]
+            raise InputError(
+                f"{label} has mass at {point.tolist()}, which is not on the support; "
+                f"its nearest point is {nearest.tolist()}"
+            )
+        return places
 
     def least(self, tuples: Ints) -> tuple[Ints, Floats]:
         """Return the index of each tuple's best support point, and its cost from there."""
