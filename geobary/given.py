@@ -32,12 +32,17 @@ def read_given(measures: Iterable[Any], weights: Any) -> tuple[tuple[Measure, ..
             f"{type(measures).__name__}; read_measures reads files and tables"
         )
     parts = _read_measures(measures)
+    return parts, read_weights(weights, measure_names(measures, parts))
+
+
+def read_weights(weights: Any, names: Sequence[str | None]) -> Shares:
+    """Return the checked weights of the measures that have these names."""
     if isinstance(weights, Mapping) or _is_labelled(weights):
-        weights = _by_name(weights, _names(measures, parts))
-    shares = Shares(np.ones(len(parts)) if weights is None else weights, "weights")
-    if len(shares.floats) != len(parts):
-        raise InputError(f"there are {len(parts)} measures but {len(shares.floats)} weights")
-    return parts, shares
+        weights = _by_name(weights, names)
+    shares = Shares(np.ones(len(names)) if weights is None else weights, "weights")
+    if len(shares.floats) != len(names):
+        raise InputError(f"there are {len(names)} measures but {len(shares.floats)} weights")
+    return shares
 
 
 def label_text(label: Any) -> str:
@@ -56,7 +61,7 @@ def _is_labelled(values: Any) -> bool:
     return values.index.name is not None or type(values.index).__name__ != "RangeIndex"
 
 
-def _names(given: Any, measures: Sequence[Measure]) -> list[str | None]:
+def measure_names(given: Any, measures: Sequence[Measure]) -> list[str | None]:
     """Return the measures' names or, if they lack some, the labels of a Series that held them."""
     names = [measure.name for measure in measures]
     return list(map(label_text, given.index)) if None in names and _is_labelled(given) else names

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError, warn, warnings_sent_to
-from .given import read_given
+from .errors import InputError, warn
+from .given import measure_names, read_weights
 from .lp._auto.inner_runs import held_stops, was_interrupted
 from .lp._auto.reweighting import reweighted_pair
 from .lp._run import INTERRUPTED
 from .methods import solver_for
 from .metrics import CostFunction
 from .options import Callback, Options, with_shared_options
-from .problem import Problem, exact_weights
+from .problem import Problem, exact_weights, with_weights
 from .result import Result
 
 
@@ -100,24 +100,24 @@ def interpolate(
 def _problems(
     measures: Iterable[Any], weights: Any, metric: str | CostFunction, support: Any
 ) -> list[Problem]:
-    """Return a problem for each row. They share their measures."""
-    parts = read_given(measures, None)[0]
+    """Return a problem for each row. They share their measures, support and costs."""
+    even = Problem(measures, metric=metric, support=support)
+    names = measure_names(measures, even.measures)
     if hasattr(weights, "columns"):  # a frame would iterate over their names
-        named = all(isinstance(name, str) for name in weights.columns)
-        named &= all(measure.name is not None for measure in parts)
+        named = None not in names and all(isinstance(name, str) for name in weights.columns)
         rows = weights.to_numpy()
         weights = [dict(zip(weights.columns, row, strict=True)) for row in rows] if named else rows
     listed = np.iterable(weights) and not isinstance(weights, str | Mapping)
     rows = list(weights) if listed else [weights]
     if not listed or not all(np.iterable(row) and not isinstance(row, str) for row in rows):
         raise InputError(
-            f"weights must have shape (r, {len(parts)}), with a row for each result; "
+            f"weights must have shape (r, {len(names)}), with a row for each result; "
             "between two measures use [[1 - t, t] for t in times]"
         )
+    problems = []
     for index, row in enumerate(rows):
         try:
-            with warnings_sent_to(lambda _: None):
-                read_given(parts, row)
+            problems.append(with_weights(even, read_weights(row, names)))
         except InputError as error:
             raise InputError(f"row {index} of the weights: {error}") from None
-    return [Problem(parts, row, metric=metric, support=support) for row in rows]
+    return problems

@@ -1,5 +1,6 @@
 """A barycenter or median problem: measures, weights, a metric and perhaps a support."""
 
+import copy
 import os
 import sys
 from collections.abc import Iterable, Sequence
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._base.arrays import Floats, Ints, Objects, distinct_rows, frozen
-from ._base.rationals import Numbers
+from ._base.rationals import Numbers, Shares
 from .errors import InputError, TooLargeError
 from .given import MAX_ATOMS, common_grid, measure_label, read_given
 from .measure import MAX_COORDINATE, Measure, point_numbers
@@ -216,6 +217,13 @@ def _called_name() -> str:
     return (
         type(frame.f_locals["self"]).__name__ if "self" in frame.f_locals else frame.f_code.co_name
     )
+
+
+def with_weights(problem: Problem, weights: Shares) -> Problem:
+    """Return the problem under other weights. The two share their support and their costs."""
+    other = copy.copy(problem)
+    other._weights = weights
+    return other
 
 
 def support_numbers(problem: Problem) -> Numbers:

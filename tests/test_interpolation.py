@@ -44,6 +44,25 @@ def test_supports_limits_and_names():
     assert [result.points.item() for result in merged] == pytest.approx([3, 8])
 
 
+def test_the_labels_of_a_series_name_its_measures():
+    import pandas
+
+    measures = pandas.Series({"a": np.zeros(1), "b": np.full(1, 8)})
+    (result,) = gb.interpolate(measures, pandas.DataFrame({"b": [1], "a": [3]}))
+    assert result.points.item() == 2
+
+
+def test_all_rows_share_one_table_of_costs():
+    calls = []
+
+    def squares(points, atoms):
+        calls.append(points)
+        return (points - atoms.T) ** 2
+
+    path = gb.interpolate([[0], [8]], [[3, 1], [1, 1], [0, 1]], squares, support=range(9))
+    assert ([result.points.item() for result in path], len(calls)) == ([2, 4, 8], 1)
+
+
 def test_ctrl_c_stops_all_rows(monkeypatch):
     def once(*_):
         monkeypatch.undo()
