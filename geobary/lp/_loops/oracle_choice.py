@@ -61,7 +61,7 @@ def choose_pricer(prepared: Prepared, oracle: Any) -> Pricer:
 
 def _own_search(oracle: Any) -> Ask | None:
     """Return the way to ask the caller's own code, which must see every call, if there is any."""
-    if _is_own(oracle, "separate_many"):
+    if _is_own(oracle, "separate_many") and _takes_a_count(oracle.separate_many):
         return oracle.separate_many
     if _is_own(oracle, "separate"):
         return lambda potentials, _: oracle.separate(potentials)
@@ -80,6 +80,17 @@ def _is_own(oracle: Any, name: str) -> bool:
     method = getattr(oracle, name, None)
     inherited = getattr(method, "__func__", None) is getattr(Oracle, name)
     return callable(method) and not (inherited and getattr(method, "__self__", None) is oracle)
+
+
+def _takes_a_count(method: Any) -> bool:
+    """Whether a method can be called with potentials and a count, and is not a mere namesake."""
+    try:
+        inspect.signature(method).bind([], 1)
+    except TypeError:
+        return False
+    except ValueError:  # compiled code may show no signature
+        pass
+    return True
 
 
 def _same_geometry(first: Problem, second: Problem) -> bool:

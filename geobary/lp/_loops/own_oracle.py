@@ -84,8 +84,9 @@ class OwnPricer(Pricer):
     def _read(self, answer: Any) -> tuple[Ints, Floats]:
         """Return the tuples of one answer or of several, and the reduced costs that they claim."""
         answer = list(answer) if isinstance(answer, Iterator) else answer
-        several = isinstance(answer, list | tuple) and _as_pair(answer) is None
-        pairs = [_as_pair(part) for part in (answer if several else [answer])]
+        pairs = [_as_pair(answer)]  # only once, as its indices may be an iterator
+        if pairs[0] is None and isinstance(answer, list | tuple):
+            pairs = list(map(_as_pair, answer))
         found = [pair for pair in pairs if pair is not None and math.isfinite(pair[1])]
         if not found or len(found) < len(pairs):
             raise InputError(

@@ -247,3 +247,18 @@ def test_an_enumeration_oracle_brings_its_cost():
         check_table_optimum(loop(problem, oracle), table)
     with pytest.raises(gb.InputError, match="another cost"):
         lp.cutting_plane(problem, oracle, cost=sum)
+
+
+def test_indices_may_be_an_iterator_and_another_separate_many_is_left_alone():
+    problem = random_problem(0)
+    inner = EnumerationOracle(problem)
+
+    class Lazy:
+        def separate(self, potentials):
+            found = inner.separate(potentials)
+            return map(int, found.indices), found.reduced_cost
+
+        def separate_many(self, queries):
+            return list(map(self.separate, queries))
+
+    assert lp.cutting_plane(problem, Lazy()).cost == pytest.approx(gb.solve(problem).cost)
