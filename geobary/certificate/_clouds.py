@@ -9,13 +9,13 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._base.rationals import Numbers
 from ..measure import point_numbers
-from ..problem import Problem, exact_weights, support_numbers, table_of
+from ..problem import Problem, exact_weights, given_numbers, support_numbers, table_of
 from ._ground import ground_of
 from ._primal import Fault
 
 #: The relative error of one rounding is at most half of this.
 ULP = 2.0**-52
-#: Covers a mass that lost digits to underflow before it was normalised.
+#: Covers a mass that lost digits to underflow before it was normalised. A true zero lost none.
 _TINY_MASS = 1e-40
 #: Up to this many coordinates, their exact values are always consulted.
 _FEW = 20_000
@@ -64,7 +64,8 @@ class FloatProblem:
         self.atoms = Cloud.joined(clouds)
         # Normalising again by a correctly rounded sum leaves the error of six roundings.
         self.masses = np.concatenate([m.masses / math.fsum(m.masses.data) for m in measures])
-        self.mass_doubts = 4 * ULP * self.masses + _TINY_MASS
+        positive = np.concatenate(list(map(_are_positive, given_numbers(problem)[1])))
+        self.mass_doubts = 4 * ULP * self.masses + _TINY_MASS * positive
 
     @cached_property
     def support(self) -> Cloud:
@@ -99,3 +100,11 @@ class FloatProblem:
         # Squares may underflow, also under a root.
         slack, tiny = (self.problem.dimension + 8) * ULP, 1e-150**self.ground.degree
         return low * (1 - slack) - tiny, high * (1 + slack) + tiny
+
+
+def _are_positive(masses: Numbers) -> np.ndarray:
+    """Whether each mass is positive, also if it is too small for a float."""
+    positive = masses.floats > 0
+    if masses.beyond_floats and not positive.all():
+        positive[~positive] = masses[~positive].fractions > 0
+    return positive

@@ -82,6 +82,15 @@ def test_the_upper_bound_pays_for_what_plans_leave_out(monkeypatch):
     assert assert_rejected(result, "atom 1 of measure 0").upper_bound > 2.5e4
 
 
+def test_an_empty_bin_hides_no_cost():
+    spike = gb.Measure([0, 1, 1e30], [1, 0, 0])
+    verdict = gb.verify(gb.barycenter([spike, spike], support=[0, 1]))
+    assert verdict.ok
+    assert verdict.upper_bound < 1e-200
+    faint = gb.Problem([gb.Measure([0, 1e30], [1, "1e-400"])], support=[0])
+    assert gb.verify(gb.solve(faint)).upper_bound > 1e-100
+
+
 @pytest.mark.parametrize("metric", reference.METRICS)
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("kind", ["scattered", "lattice", "support"])
