@@ -97,7 +97,8 @@ SHARED_OPTIONS = {
     `reduced_costs`. If it returns True, the run stops as at a time limit.""",
     "max_points": """The most points that the answer may have. Their places and masses are optimised
     locally. The bound is that of the problem without the limit, so the status is
-    "approximate" unless the gap is within `tol`. It does not go with `exact` or a support.""",
+    "approximate" unless the gap is within `tol`. It does not go with `exact` or a support,
+    and an `init` with more points may cost less than the answer.""",
 }
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

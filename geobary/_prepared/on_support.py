@@ -90,12 +90,6 @@ class OnSupport(Prepared):
             best[block], costs[block] = self.on_points.least(atoms, self.weights)
         return best, costs
 
-    def ground_costs(self, tuples: Tuples, sources: Ints) -> Floats:
-        """Return the cost of each atom of each tuple, from that tuple's support point."""
-        if self.table is not None:
-            return self.table.costs[self.table.lines[tuples], sources[:, None]]
-        return self.metric.cost(self.points.take(tuples, axis=0) - self.support[sources, None])
-
     def costs(self, tuples: Tuples) -> Floats:
         return self.least(tuples)[1]
 
