@@ -12,7 +12,7 @@ from ._prepared.on_support import OnSupport, prepared_for
 from ._prepared.plans import Plans
 from .errors import warn
 from .lp._assemble import assemble_plans
-from .lp._couplings.candidate import joined, read_candidate, transports_from
+from .lp._couplings.candidate import read_candidate, transports_from
 from .lp._couplings.transport import Transport, is_sparse
 from .measure import Measure
 from .methods import method_named
@@ -122,9 +122,9 @@ def _start(prepared: Prepared, measure: Measure, transports: list[Transport]) ->
     large = is_sparse(len(measure), max(prepared.sizes), measure.dimension)
     if not large or table_of(prepared.problem) is not None:
         return measure
-    plans = joined(prepared, measure, [solved.plan for solved in transports], False)
-    assert isinstance(plans, Plans)
-    potentials = np.zeros(len(prepared.masses))
+    pairs = zip((solved.plan for solved in transports), prepared.slices, strict=True)
+    parts = [(plan.sources, plan.targets + rows.start, plan.masses) for plan, rows in pairs]
+    plans, potentials = Plans.of(prepared, parts, measure.points), np.zeros(len(prepared.masses))
     return assemble_plans(prepared, plans, measure.points, potentials, "approximate", "", [], 0.0)
 
 

@@ -1,5 +1,6 @@
 """A solution as k transport plans from shared points, where a table of tuples would be huge."""
 
+import sys
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -38,15 +39,20 @@ class Plans(NamedTuple):
         """Join each measure's sources, rows and amounts. Without points, take the atoms' means.
 
         The amounts are scaled to each row's mass, as rounding may have taken much of a light one.
+        A row that has lost all of it is served from a point that has mass.
         """
         orders = [np.argsort(part[0], kind="stable") for part in parts]
         ordered = (
             [column[order] for column in part] for part, order in zip(parts, orders, strict=True)
         )
         sources, rows, amounts = map(np.concatenate, zip(*ordered, strict=True))
-        masses = amounts * (prepared.masses / np.bincount(rows, amounts))[rows]
+        totals = np.bincount(rows, amounts, len(prepared.masses))
+        if not totals.all():
+            lost = (own.start + np.flatnonzero(totals[own] == 0) for own in prepared.slices)
+            return cls.of(prepared, list(map(_also_serving, parts, lost)), points)
+        masses = amounts * (prepared.masses / totals)[rows]
         if points is None:
-            pulls = masses * prepared.weights[prepared.owner][rows]
+            pulls = pulls_of(prepared, rows, masses)
             moments = [np.bincount(sources, pulls * axis[rows]) for axis in prepared.points.T]
             points = np.column_stack(moments) / np.bincount(sources, pulls)[:, None]
         offsets = np.cumsum([0, *map(len, orders)])
@@ -91,6 +97,18 @@ class Plans(NamedTuple):
                 parts.append((pairs[:, 0], pairs[:, 1], amounts))
         offsets = np.cumsum([0, *(len(part[0]) for part in parts)])
         return HeldPlans(offsets, *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def pulls_of(prepared: Prepared, rows: Ints, masses: Floats) -> Floats:
+    """Return how much each entry counts in its point's centre. None underflows to zero."""
+    return np.maximum(masses * prepared.weights[prepared.owner][rows], sys.float_info.min)
+
+
+def _also_serving(part: tuple[Ints, Ints, np.ndarray], lost: Ints) -> tuple[Ints, Ints, np.ndarray]:
+    """Add an entry to each of these rows, from the source of the heaviest entry."""
+    sources, rows, amounts = part
+    added = np.full(len(lost), sources[amounts.argmax()])
+    return np.r_[sources, added], np.r_[rows, lost], np.r_[amounts, np.ones(len(lost))]
 
 
 def check_coupling_size(atoms: int, measures: int) -> None:

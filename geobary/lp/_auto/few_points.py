@@ -18,7 +18,7 @@ from ..._base.limits import check_deadline
 from ..._base.merging import merge_points
 from ..._base.threads import parallel_map, single_threaded_blas
 from ..._prepared.floats import Prepared
-from ..._prepared.plans import Plans
+from ..._prepared.plans import Plans, pulls_of
 from ...errors import InputError, warn
 from ...measure import Measure
 from ...options import Options
@@ -192,7 +192,7 @@ def _centred(prepared: Prepared, parts: _Parts, before: Floats | None = None) ->
     if prepared.metric.quadratic:
         return plans
     metric, order = prepared.metric, np.argsort(plans.sources, kind="stable")
-    pulls = plans.masses * prepared.weights[prepared.owner][plans.rows]
+    pulls = pulls_of(prepared, plans.rows, plans.masses)
     cells = np.split(order, np.cumsum(np.bincount(plans.sources))[:-1])
     points = plans.points if before is None else before[used]
     for point, cell in zip(points, cells, strict=True):

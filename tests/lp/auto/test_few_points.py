@@ -63,6 +63,19 @@ def test_one_point_is_the_centre_of_all_atoms():
     assert gb.median(measures, metric="l1", max_points=1).points[0] == pytest.approx([2, 2])
 
 
+def test_an_atom_too_light_for_the_free_coupling_is_still_served():
+    result = gb.barycenter([gb.Measure([2, 4], [1, 1e-30]), [0, 5, 5, 5]], max_points=1)
+    assert result.points.item() == pytest.approx(2.875)
+    assert result.plan(0)[0, 1] == pytest.approx(1e-30, abs=0)
+    check(result, 1)
+
+
+def test_a_point_of_the_least_mass_has_a_centre():
+    prepared = Prepared(gb.Problem([gb.Measure([0, 1], [1, 5e-324])] * 3))
+    parts = [(np.arange(2), rows, np.ones(2)) for rows in np.arange(6).reshape(3, 2)]
+    assert Plans.of(prepared, parts, None).points == pytest.approx(prepared.points[:2])
+
+
 def test_the_status_says_what_the_bound_proves():
     problem = random_problem(1)
     roomy = gb.solve(problem, max_points=100)
