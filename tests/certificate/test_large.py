@@ -82,6 +82,15 @@ def test_the_upper_bound_pays_for_what_plans_leave_out(monkeypatch):
     assert assert_rejected(result, "atom 1 of measure 0").upper_bound > 2.5e4
 
 
+def test_an_empty_bin_hides_no_cost():
+    spike = gb.Measure([0, 1, 1e30], [1, 0, 0])
+    verdict = gb.verify(gb.barycenter([spike, spike], support=[0, 1]))
+    assert verdict.ok
+    assert verdict.upper_bound < 1e-200
+    faint = gb.Problem([gb.Measure([0, 1e30], [1, "1e-400"])], support=[0])
+    assert gb.verify(gb.solve(faint)).upper_bound > 1e-100
+
+
 @pytest.mark.parametrize("metric", reference.METRICS)
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("kind", ["scattered", "lattice", "support"])
@@ -106,6 +115,14 @@ def test_the_sweep_agrees_with_brute_force(metric, dimension, kind):
         assert reduced[(tuples == violated).all(axis=1)] < least + 1e-4
         settled = sweep(given, paid, least + 1e-4, 1e-2, math.inf)
         assert settled.violated or least - 1e-2 < settled.floor <= least
+
+
+def test_tight_potentials_beside_a_wide_gap_are_not_left_to_the_sweep(monkeypatch):
+    """Under ℓ∞ in space, the sweep would split boxes along a flat minimum for hours."""
+    monkeypatch.setattr("geobary.certificate._sweep.sweep", pytest.fail)
+    result = gb.solve(reference.random_problem(0, (3, 4, 3, 2), 3, "linf"), max_points=1)
+    assert result.gap > 0.01
+    assert gb.verify(result).lower_bound == pytest.approx(result.lower_bound, rel=2e-10)
 
 
 def stretched_copies(count, slack):
