@@ -193,6 +193,19 @@ def test_a_solver_and_a_time_limit():
     assert gb.verify(stopped).ok
 
 
+def test_a_function_goes_with_a_loose_tol_a_start_and_an_audit():
+    problem = awkward_on_support("grid and diamond", cubes)
+    best = gb.solve(problem)
+    assert gb.solve(problem, tol=0.01).cost == pytest.approx(best.cost, rel=0.011)
+    with pytest.warns(gb.GeobaryWarning, match="callback"):
+        started = gb.solve(problem, init=best.measure, callback=lambda _: True)
+    assert started.cost == pytest.approx(best.cost)
+    parts = [cubes(SUPPORT[2:3], measure.points) @ measure.masses for measure in problem.measures]
+    assert gb.audit(problem, SUPPORT[2:3]).excess == pytest.approx(np.mean(parts) - best.cost)
+    with pytest.raises(gb.InputError, match=r"init has mass at \[9.0, 9.0\]"):
+        gb.solve(problem, init=[[9, 9]])
+
+
 def test_a_function_is_called_once_and_not_kept():
     calls, costs = [], np.array([[0, 1, 9], [1, 0, 1], [9, 1, 0]])
     measures = [gb.Measure([2, 0, 1], masses) for masses in ([1, 0, 0], [0, 0, 1])]

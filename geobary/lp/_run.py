@@ -191,6 +191,8 @@ class Run:
     @cached_property
     def _spread(self) -> float:
         prepared = self.prepared
+        if not prepared.metric.quadratic:  # only a barycenter's measures are centred one by one
+            return 0.0
         shares = prepared.masses * prepared.weights[prepared.owner]
         return float(shares @ prepared.metric.cost(prepared.points))
 

@@ -61,7 +61,7 @@ def _handed_over(
     stops = np.where(settled & (slopes >= -1e-13), ahead[by_share], 1.0)
     shares = np.zeros(len(points))
     shares[sources[starts]] = np.minimum.reduceat(stops, starts)
-    moved = np.clip((shares[sources] - ahead) * (totals / masses), 0, 1)
+    moved = np.clip((shares[sources] - ahead) * totals, 0, masses) / masses
     moved[moved < _SLIVER], moved[moved > 1 - _SLIVER] = 0, 1
     keys = np.concatenate([sources, takers[sources]]).astype(np.int64) * len(prepared.masses)
     keys, amounts = keys + np.tile(rows, 2), np.concatenate([1 - moved, moved]) * np.tile(masses, 2)

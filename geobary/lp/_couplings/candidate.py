@@ -10,12 +10,13 @@ from ..._base import clock
 from ..._base.arrays import Floats, Tuples
 from ..._base.threads import parallel_map
 from ..._prepared.floats import Prepared
+from ..._prepared.on_support import OnSupport
 from ..._prepared.plans import Plans
 from ...errors import InputError
 from ...measure import Measure, as_measure
 from ...problem import Problem
 from ...result import Result
-from .transport import MAX_PAIRS, Plan, Transport, glue, transport_between
+from .transport import MAX_PAIRS, Plan, Transport, glue, transport, transport_between
 
 
 def read_candidate(prepared: Prepared, candidate: Any, label: str) -> Measure:
@@ -26,6 +27,8 @@ def read_candidate(prepared: Prepared, candidate: Any, label: str) -> Measure:
             f"{label} has dimension {measure.dimension}, "
             f"but the measures have dimension {prepared.problem.dimension}"
         )
+    if isinstance(prepared, OnSupport) and prepared.table is not None:  # it knows no other points
+        prepared.indices_of(measure.points[measure.masses > 0], label)
     return measure
 
 
@@ -50,7 +53,11 @@ def transports_from(
         accuracy = tol / 10 if len(used) * len(atoms) > MAX_PAIRS else 0.0
         own = clock.now() + (deadline - clock.now()) / (count - place)
         targets = atoms, prepared.masses[rows]
-        solved = transport_between(prepared.metric, sources, targets, accuracy, own, bounded)
+        if isinstance(prepared, OnSupport) and (table := prepared.table) is not None:
+            pairs = np.ix_(table.lines[rows], prepared.indices_of(sources[0], "candidate"))
+            solved = transport(sources[1], targets[1], table.costs[pairs].T * prepared.unit)
+        else:
+            solved = transport_between(prepared.metric, sources, targets, accuracy, own, bounded)
         potentials = np.zeros(len(candidate))
         potentials[used] = solved.source_potentials
         plan = solved.plan._replace(sources=used[solved.plan.sources])

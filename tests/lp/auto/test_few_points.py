@@ -70,6 +70,11 @@ def test_an_atom_too_light_for_the_free_coupling_is_still_served():
     check(result, 1)
 
 
+def test_an_exchange_of_the_least_mass_does_not_overflow():
+    measures = [gb.Measure([0, 1, 5, 6], [1, 1e-320, 1, 1]), [0, 2, 7]]
+    check(gb.barycenter(measures, max_points=2), 2)
+
+
 def test_a_point_of_the_least_mass_has_a_centre():
     prepared = Prepared(gb.Problem([gb.Measure([0, 1], [1, 5e-324])] * 3))
     parts = [(np.arange(2), rows, np.ones(2)) for rows in np.arange(6).reshape(3, 2)]
