@@ -255,3 +255,10 @@ def test_two_measures_that_run_out_of_time_in_the_pivots_say_so(monkeypatch):
     monkeypatch.setattr("geobary.lp._auto.coarse_to_fine.solve_pair", late)
     with pytest.warns(gb.GeobaryWarning, match="time limit"):
         check_feasible(gb.barycenter(uniform(2, 300)))
+
+
+def test_the_tails_of_gaussian_samples_make_no_far_tuples(without_loop):
+    clouds = np.random.default_rng(0).normal(size=(4, 3000, 2))
+    with pytest.warns(gb.GeobaryWarning, match="callback"):
+        result = gb.barycenter(clouds, tol=0.01, callback=lambda event: event.round == 5)
+    assert result.gap < 0.06
