@@ -113,6 +113,10 @@ class CoarseToFine:
         if prepared.support is not None:  # whose points are too few to tell
             if run.upper - run.lower > _SUPPORT_GAP * run.upper:
                 return False
+        elif is_pair(prepared) and 3 * self._loop_seconds < run.remaining:
+            # A transport needs no start. The cheap levels are there for a run that is interrupted.
+            if 5 * stage_seconds(prepared, stage.level.size, 1) < self._loop_seconds:
+                return False
         elif len(stage.kept) < wanted:
             return False
         ratio = (run.upper - run.lower) / (run.tolerance or 1e-300)

@@ -17,8 +17,8 @@ _GAIN, _MEDIAN_GAIN, _GROWTH = 3.0, 1.8, 3.5
 _SECONDS_PER_PAIR = 2e-6
 #: The loop's time for each operation of one factor, and for each index of an optimal coupling.
 _SECONDS_PER_OPERATION, _SECONDS_PER_INDEX = 4e-9, 3e-5
-#: The network simplex takes this times the atoms to the power 1.7.
-_SECONDS_PER_PIVOT = 1e-7
+#: A transport takes this times the atoms to the power 1.6.
+_TRANSPORT_SECONDS = 6e-8
 #: A tolerance that is named as in reach takes about this long.
 _PATIENCE = 90.0
 
@@ -29,14 +29,14 @@ def loop_seconds(prepared: Prepared) -> float:
     A cut through the tuples meets a few layers of the atoms of each measure.
     """
     atoms, count, dimension = len(prepared.masses), len(prepared.weights), prepared.dimension
+    dearer = 1 if prepared.metric.quadratic else 3
     if is_pair(prepared):
-        return _SECONDS_PER_PIVOT * atoms**1.7
+        return dearer * _TRANSPORT_SECONDS * atoms**1.6
     cut = min(2 * count * (atoms / count) ** (1 - 1 / dimension), atoms)
     if atoms > most_atoms(count) or 32 * cut**2 > factor.MAX_BYTES:
         return math.inf
     operations = min(2.5 * cut**3, atoms**3 / 3) + 6 * atoms * count**2
-    seconds = _SECONDS_PER_OPERATION * operations + _SECONDS_PER_INDEX * atoms * count
-    return seconds if prepared.metric.quadratic else 3 * seconds
+    return dearer * (_SECONDS_PER_OPERATION * operations + _SECONDS_PER_INDEX * atoms * count)
 
 
 def stage_seconds(prepared: Prepared, pairs: int, ratio: float) -> float:

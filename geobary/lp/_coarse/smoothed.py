@@ -143,7 +143,8 @@ class Smoothed:
         shifts, masses = self._shifts, self.bins.masses
         means = np.add.reduceat(shifts * masses, self.bins.offsets[:-1])
         drifted = np.abs(shifts - means[self._owner]) > _DRIFT
-        return np.abs(shifts).max() > 6 * _DRIFT or (self._stakes * drifted) @ masses > self.error
+        stale = float((self._stakes * drifted) @ masses)
+        return stale > self.error or float(np.abs(shifts).max()) > 6 * _DRIFT
 
     def step(self, shifts: Floats) -> None:
         """Move the potentials to so many ε from the given ones, and share out the mass."""

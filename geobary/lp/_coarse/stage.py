@@ -110,7 +110,7 @@ class Stage:
         prepared, spacing = self._run.prepared, self.spacing / 2
         bins, metric = self._atoms.bins(spacing * self._fineness), prepared.metric
         temperature = (_WARMTH if metric.quadratic else _MEDIAN_WARMTH) * dip(metric, 2, spacing)
-        start, lead = temperature * np.log(bins.masses), 0.0
+        start, lead = temperature * np.log(bins.masses), np.zeros(len(bins.masses))
         if self.depth:
             start += self.level.potentials_for(bins, deadline)
             lead = self._lead[self.level.bins.holding(bins)]
@@ -176,7 +176,7 @@ class Stage:
         def batch(first: int) -> list[Entries]:
             check_deadline(deadline)
             own = sites._replace(offsets=bins.offsets[first : first + step + 1])
-            coarse = sparse_plans(patch, supply, own, demand, tolerance, deadline)[0]
+            coarse = sparse_plans(patch, supply, own, demand, tolerance, deadline)
             fine = (to_atoms(plan, patch.points, bins, atoms.points, units) for plan in coarse)
             return [Entries(plan.sources, atoms.rows[plan.targets], plan.units) for plan in fine]
 

@@ -55,6 +55,10 @@ class Hierarchy:
             *_merge(self.points, masses, starts), starts, starts.searchsorted(self._offsets)
         )
 
+    def distinct_points(self) -> int:
+        """Return how many bins there can be."""
+        return len(split(self.points.copy(), self.rows.copy(), self._starts, 0.0, 1)) - 1
+
     def atoms(self) -> Bins:
         """Return every atom as a bin of its own."""
         starts = np.arange(len(self.rows) + 1)

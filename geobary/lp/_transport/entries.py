@@ -28,6 +28,10 @@ class Entries(NamedTuple):
         """Return some of the entries."""
         return Entries(*(part[places] for part in self))
 
+    def joined(self, other: "Entries") -> "Entries":
+        """Return these entries, and then the others."""
+        return Entries(*map(np.concatenate, zip(self, other, strict=True)))
+
     def reversed(self) -> "Entries":
         """Return the plan from the targets to the sources."""
         return Entries(self.targets, self.sources, self.units)

@@ -11,7 +11,10 @@ import numpy as np
 from ..._base.arrays import Floats, Ints, Tuples
 from ..._base.compiled import compiled, fused
 from ..._base.limits import check_deadline
+from .entries import Entries
 
+#: A flow is slow if it needs arcs that cost more than this many times its tolerance.
+MAX_COST = 1e5
 #: Arcs to look at between two looks at the clock: a fraction of a second.
 _BUDGET = 20_000_000
 #: The buckets of the search for exact heights. A longer arc is taken to have this length.
@@ -40,25 +43,20 @@ class Network(NamedTuple):
 
 
 def cheap_flow(
-    tails: Tuples,
-    heads: Tuples,
-    costs: np.ndarray,
-    flows: Ints,
-    excess: Ints,
-    senders: int,
-    deadline: float,
+    arcs: Entries, costs: np.ndarray, excess: Ints, senders: int, deadline: float
 ) -> Ints:
-    """Move the excess of the nodes along the arcs, as far as they allow, and return the heights.
+    """Move the excess of the nodes along the arcs, as far as they allow.
 
-    The first `senders` nodes are the tails. `costs` are reduced ones, in units of the tolerance:
-    none is negative, and an arc with flow has one below 1. `flows` and `excess` change in place.
+    The first `senders` nodes are the sources, and the rest the targets, whose heights it returns.
+    `costs` are reduced ones, in units of the tolerance: none is negative, and an arc with flow has
+    one below 1. The arcs' units and `excess` change in place.
     """
-    rounded = np.minimum(costs, 2**30).astype(np.int32)
-    lists = _adjacency(tails, heads, rounded, len(excess))
-    network = Network(senders, *lists, flows, excess, np.zeros(len(excess), np.int64))
+    tails, heads = arcs.sources.astype(np.int32), (arcs.targets + senders).astype(np.int32)
+    lists = _adjacency(tails, heads, np.minimum(costs, 2**30).astype(np.int32), len(excess))
+    network = Network(senders, *lists, arcs.units, excess, np.zeros(len(excess), np.int64))
     while not _advance(network, _BUDGET):
         check_deadline(deadline)
-    return network.heights
+    return network.heights[senders:]
 
 
 @compiled

@@ -9,7 +9,7 @@ from ..._base.limits import check_deadline
 from ...errors import TooLargeError
 from .bins import Bins
 from .entries import WHOLE, Entries, by_group, distinct, in_order
-from .flow import cancel_cycles, cheap_flow
+from .flow import MAX_COST, cancel_cycles, cheap_flow
 from .pairs import MAX_PAIRS, Patch, Sites
 
 #: While the pairs can't carry this share of the mass, they reach so much further, so many times.
@@ -21,14 +21,12 @@ _CHOICE = 1.5
 _CROWDED, _LOCALLY = 5, 16.0
 #: They give up at so many pairs for each point and atom, and this many more.
 _HOPELESS, _SPARE = 60, 2_000_000
-#: A flow's costs are at most this many times its tolerance.
-_STEPS = 1e5
 
 
 def sparse_plans(
     patch: Patch, supply: Ints, sites: Sites, demand: Ints, tolerance: float, deadline: float
-) -> tuple[list[Entries], Floats]:
-    """Return a nearly cheapest plan from the points to each measure, and the atoms' potentials.
+) -> list[Entries]:
+    """Return a nearly cheapest plan from the points to each measure.
 
     It takes pairs within the sites' reach, and their costs count to within the tolerance. What
     they can't carry is matched in order. `demand` and the plans' targets go by the rows of `sites`.
@@ -37,7 +35,7 @@ def sparse_plans(
     offsets, demand, senders = sites.offsets - rows.start, demand[rows], count * len(supply)
     own = Sites(sites.points[rows], offsets, sites.potentials[rows], sites.reach[rows], sites.kind)
     excess = np.concatenate([np.tile(supply, count), -demand])
-    arcs, prices, potentials = _flow(patch, own, excess, tolerance, deadline)
+    arcs, prices = _flow(patch, own, excess, tolerance, deadline)
     arcs = as_forest(arcs, prices, senders, len(excess))
     arcs = arcs.at(np.argsort(arcs.sources, kind="stable"))
     ends, plans = arcs.sources.searchsorted(len(supply) * np.arange(count + 1)).tolist(), []
@@ -48,15 +46,15 @@ def sparse_plans(
         if unmet[i] or excess[i * len(supply) : (i + 1) * len(supply)].any():
             plan = _completed(plan, supply, demand[first:last])
         plans.append(Entries(plan.sources, plan.targets + int(rows.start + first), plan.units))
-    return plans, potentials
+    return plans
 
 
 def _flow(
     patch: Patch, sites: Sites, excess: Ints, tolerance: float, deadline: float
-) -> tuple[Entries, Floats, Floats]:
-    """Return a flow from slots to atoms, its entries' excess costs, and the atoms' potentials."""
-    ones, potentials = np.ones(len(sites.offsets) - 1), sites.potentials
-    senders, prices = len(excess) - len(potentials), np.empty(0)
+) -> tuple[Entries, Floats]:
+    """Return a flow from slots to atoms, and its entries' excess costs."""
+    ones, prices = np.ones(len(sites.offsets) - 1), np.empty(0)
+    senders = len(excess) - len(sites.potentials)
     old = Entries(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64))
     further = np.ones(len(excess))
     for tries in range(_TRIES):
@@ -71,30 +69,20 @@ def _flow(
         if len(costs) < _CHOICE * senders and tries < 3:
             sites = sites._replace(reach=sites.reach * _FURTHER)
             continue
-        coarser = max(float(costs.max()) / _STEPS, 1.0)
+        coarser = max(float(costs.max()) / MAX_COST, 1.0)
         costs, tolerance = costs / np.float32(coarser), tolerance * coarser
         # What has flowed so far stays unless it is in the way, and the rest goes more coarsely.
-        new = Entries(sources, targets, np.zeros(len(costs), np.int64))
-        arcs = Entries(*map(np.concatenate, zip(old, new, strict=True)))
-        prices, costs = (
-            np.append(prices, costs * np.float64(tolerance)),
-            np.pad(costs, (len(prices), 0)),
-        )
-        tails, heads = arcs.sources.astype(np.int32), (arcs.targets + senders).astype(np.int32)
-        heights = cheap_flow(tails, heads, costs, arcs.units, excess, senders, deadline)
-        potentials = potentials - tolerance * heights[senders:]
-        old, prices, tolerance = (
-            arcs.at(arcs.units > 0),
-            prices[arcs.units > 0],
-            tolerance * _FURTHER,
-        )
+        arcs = old.joined(Entries(sources, targets, np.zeros(len(costs), np.int64)))
+        cheap_flow(arcs, np.pad(costs, (len(prices), 0)), excess, senders, deadline)
+        prices = np.append(prices, costs * np.float64(tolerance))[arcs.units > 0]
+        old, tolerance = arcs.at(arcs.units > 0), tolerance * _FURTHER
         if np.maximum(excess, 0).sum(dtype=float) < _STRANDED * WHOLE * len(ones):
             break
         if further.max() == 1 and len(costs) <= _CROWDED * len(excess):
             sites = sites._replace(reach=sites.reach * _FURTHER)
         else:
             further[excess != 0] = _LOCALLY * further.max()
-    return old, prices, potentials
+    return old, prices
 
 
 def _pairs_further(
@@ -135,8 +123,7 @@ def _completed(plan: Entries, supply: Ints, demand: Ints) -> Entries:
     sources, targets = np.flatnonzero(supply), np.flatnonzero(demand)
     rest = in_order(supply[sources], demand[targets])
     kept = plan._replace(units=units).at(units > 0)
-    parts = zip(kept, (sources[rest.sources], targets[rest.targets], rest.units), strict=True)
-    return Entries(*(np.concatenate(part) for part in parts))
+    return kept.joined(Entries(sources[rest.sources], targets[rest.targets], rest.units))
 
 
 def to_atoms(plan: Entries, points: Floats, bins: Bins, atoms: Floats, units: Ints) -> Entries:

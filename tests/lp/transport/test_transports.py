@@ -7,6 +7,7 @@ import ot
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
 
 from geobary._base.limits import OutOfTime
 from geobary.lp._couplings.transport import transport, transport_between
@@ -74,7 +75,7 @@ def test_a_flow_from_poor_potentials_is_exactly_feasible_sparse_and_nearly_cheap
     atoms = padded(np.concatenate([x for x, _ in measures]))
     demand = np.concatenate([whole_masses(own) for _, own in measures])
     sites = Sites(atoms, np.array([0, 30, 80]), np.zeros(80), np.full(80, 2.0), SQUARED)
-    plans = sparse_plans(patch, supply[patch.places], sites, demand, 1e-3, math.inf)[0]
+    plans = sparse_plans(patch, supply[patch.places], sites, demand, 1e-3, math.inf)
     taken, costs = np.zeros(80, np.int64), np.zeros(2)
     for (sources, targets, units), (x, own) in zip(plans, measures, strict=True):
         given = np.zeros(80, np.int64)
@@ -86,3 +87,15 @@ def test_a_flow_from_poor_potentials_is_exactly_feasible_sparse_and_nearly_cheap
         costs += cost, ot.emd2(masses, own, ot.dist(points, x))
     assert costs[0] <= 1.1 * costs[1]
     assert taken.tolist() == demand.tolist()
+
+
+@pytest.mark.parametrize("kind", ["uniform", "standard_normal", "standard_cauchy"])
+def test_two_samples_of_one_distribution_need_few_sets_of_pairs(kind, monkeypatch):
+    monkeypatch.setattr("geobary.lp._couplings.transport.MAX_PAIRS", 0)
+    monkeypatch.setattr("geobary.lp._transport.level._ROUNDS", 3)
+    x, y = getattr(np.random.default_rng(0), kind)(size=(2, 1200, 2))
+    masses = np.full(1200, 1 / 1200)
+    solved = transport_between(metric_named("sqeuclidean"), (x, masses), (y, masses))
+    costs = ot.dist(x, y)
+    optimum = costs[linear_sum_assignment(costs)].mean()
+    assert (solved.cost, solved.bound(masses, masses)) == pytest.approx((optimum, optimum), 1e-9)
