@@ -132,8 +132,7 @@ class Measure:
             merged = merge_points(self.points[heavy], self.masses[heavy], int(max_atoms))
             coarse = Measure(merged.points, merged.masses, name=self.name)
             coarse._displacement = merged.distance
-        coarse._displacement += self._displacement
-        return described(coarse, grid=self._grid, axes=self._axes)
+        return described(coarse, grid=self._grid, axes=self._axes, displacement=self._displacement)
 
     @property
     def displacement(self) -> float:
@@ -193,9 +192,14 @@ def on_grid(values: Numbers, grid: InputGrid, name: str | None) -> Measure:
 
 
 def described(
-    measure: Measure, *, grid: InputGrid | None = None, axes: Sequence[str] = ()
+    measure: Measure,
+    *,
+    grid: InputGrid | None = None,
+    axes: Sequence[str] = (),
+    displacement: float = 0.0,
 ) -> Measure:
     """Record on a new measure what it was made from, and return it."""
+    measure._displacement += displacement
     measure._grid = grid or measure._grid
     if len(axes) == measure.dimension and all(axes):
         measure._axes = tuple(axes)
@@ -205,11 +209,6 @@ def described(
 def source_grid(measure: Measure) -> InputGrid | None:
     """The pixels, voxels or bins that the measure was made from. Merged atoms lie between them."""
     return measure._grid
-
-
-def grid_of(measure: Measure) -> InputGrid | None:
-    """The same, if the atoms still lie on it."""
-    return None if measure.displacement else measure._grid
 
 
 def axes_of(measure: Measure) -> tuple[str, ...]:

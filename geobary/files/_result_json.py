@@ -1,6 +1,7 @@
 """A whole result as JSON, and back. docs/result-format.md specifies the file."""
 
 import json
+import math
 import os
 import reprlib
 from collections.abc import Callable, Iterator
@@ -10,7 +11,7 @@ import numpy as np
 
 from .._base.grid import InputGrid
 from ..errors import GeobaryError, InputError, TooLargeError
-from ..measure import Measure, axes_of, described, grid_of, point_numbers
+from ..measure import Measure, axes_of, described, point_numbers, source_grid
 from ..problem import Problem, given_numbers, support_numbers, table_of
 from ..result import (
     Coupling,
@@ -137,10 +138,12 @@ def _problem_document(problem: Problem, write: Writer) -> dict[str, Any]:
     for measure, own in zip(problem.measures, masses, strict=True):
         points = write.inputs(point_numbers(measure))
         measures.append({"name": measure.name, "points": points, "masses": write.inputs(own)})
-        if (grid := grid_of(measure)) is not None:
+        if (grid := source_grid(measure)) is not None:
             measures[-1]["grid"] = grids.setdefault(grid, len(grids))
         if axes_of(measure):
             measures[-1]["axes"] = axes_of(measure)
+        if measure.displacement:
+            measures[-1]["displacement"] = write.floats(measure.displacement)
     document = {"metric": problem.metric, "weights": write.inputs(weights), "measures": measures}
     if grids:
         document["grids"] = [grid.to_json() for grid in grids]
@@ -305,14 +308,24 @@ def _measure(node: Node, grids: list[InputGrid]) -> Measure:
     measure = _made(
         node, Measure, node["points"].inputs(None, None), node["masses"].inputs(None), name=name
     )
+    if moved := node.optional("displacement"):
+        if not 0 <= (distance := moved.floats().item()) < math.inf:
+            raise moved.wrong("must be finite and not negative", moved.value)
+        described(measure, displacement=distance)
     if place := node.optional("grid"):
         index = place.indices().item()
-        if not 0 <= index < len(grids) or not grids[index].holds(measure.points):
+        if not 0 <= index < len(grids) or not _fits(measure, grids[index]):
             raise place.wrong("must be the index of a grid that holds the atoms", index)
         described(measure, grid=grids[index])
     if names := node.optional("axes"):
         described(measure, axes=[part.of(str) for part in names.entries(measure.dimension)])
     return measure
+
+
+def _fits(measure: Measure, grid: InputGrid) -> bool:
+    if measure.displacement:  # merged atoms lie between the grid's points
+        return measure.dimension == grid.dimension
+    return grid.holds(measure.points)
 
 
 def _made(node: Node, make: Callable[..., Any], *parts: Any, **named: Any) -> Any:
@@ -331,9 +344,10 @@ def _solution(
     if held:
         coupling = coupling_of_plans(_plans(node["plans"], problem, len(points)))
     else:
-        tuples = node["coupling"]["tuples"].indices(None, count)
+        tuples = node["coupling"]["tuples"].indices(None, count).astype(np.intp, copy=False)
         masses = read(node["coupling"]["masses"], len(tuples))
-        coupling = Coupling(tuples, masses, node["coupling"]["point_indices"].indices(len(tuples)))
+        sources = node["coupling"]["point_indices"].indices(len(tuples)).astype(np.intp, copy=False)
+        coupling = Coupling(tuples, masses, sources)
     return {
         "cost": read(node["cost"]).item(),
         "points": points,

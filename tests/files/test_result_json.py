@@ -14,7 +14,7 @@ from sympy import Rational
 
 import geobary as gb
 from geobary.files import _result_json
-from geobary.measure import axes_of, exact_masses, exact_points, grid_of
+from geobary.measure import axes_of, exact_masses, exact_points, source_grid
 from geobary.problem import exact_weights, support_numbers, table_of
 from geobary.result import Round, held_plans
 from tests import reference
@@ -35,9 +35,8 @@ def contents(value):
         return contents((value.metric, value.measures, numbers))
     if isinstance(value, gb.Measure):
         exact = exact_points(value), exact_masses(value)
-        return contents(
-            (value.name, value.points, value.masses, exact, grid_of(value), axes_of(value))
-        )
+        origin = source_grid(value), axes_of(value), value.displacement
+        return contents((value.name, value.points, value.masses, exact, origin))
     if isinstance(value, np.ndarray):
         return value.shape, value.dtype.kind, [contents(part) for part in value.ravel().tolist()]
     if isinstance(value, tuple):
@@ -49,7 +48,9 @@ def assert_survives(result, folder):
     path = folder / "result.json"
     gb.save(result, path)
     json.loads(path.read_bytes().decode("ascii"), parse_constant=pytest.fail)
-    assert contents(gb.load(str(path))) == contents(result)
+    loaded = gb.load(str(path))
+    assert contents(loaded) == contents(result)
+    assert loaded.coupling.tuples.dtype == result.coupling.tuples.dtype
 
 
 def edited(folder, place, value, sample=EXACT):
@@ -282,6 +283,20 @@ def test_grids_and_axis_names_come_back_in_version_1(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("layout", "shape"), [("image", (3, 4)), ("volume", (2, 3, 2)), ("rows", (9,))]
+)
+@pytest.mark.parametrize("options", [{}, {"support": "grid"}, {"max_points": 2}], ids=str)
+def test_merged_measures_keep_their_grid(layout, shape, options, tmp_path):
+    masses = np.random.default_rng(0).random((2, *shape))
+    measures = [measure.coarsen(3) for measure in gb.read_measures(masses, layout=layout)]
+    result = gb.barycenter(measures, **options)
+    assert_survives(result, tmp_path)
+    loaded = gb.load(tmp_path / "result.json").to_array()
+    assert loaded.shape == shape
+    assert np.array_equal(loaded, result.to_array())
+
+
+@pytest.mark.parametrize(
     "values",
     [
         [0, 255],
@@ -306,7 +321,7 @@ def test_packed_numbers_come_back(values, tmp_path, monkeypatch):
 def test_files_of_version_2_stay_readable():
     plans, support = gb.load(PLANS), gb.load(SUPPORT)
     assert plans.cost == pytest.approx(reference.optimum(plans.problem), rel=1e-9)
-    assert grid_of(plans.problem.measures[1]).shape == (4, 4)
+    assert source_grid(plans.problem.measures[1]).shape == (4, 4)
     assert plans.plan(2).shape == (len(plans.points), 16)
     assert support.problem.metric == "custom"
     assert support.problem.support.ravel().tolist() == list(range(0, 360, 60))
@@ -328,6 +343,8 @@ def test_files_of_version_2_stay_readable():
         (PLANS, "points", [[0.0, 0.0]], "plans.point_indices must be from 0 to 0"),
         (PLANS, "problem.measures.0.grid", 1, "must be the index of a grid"),
         (PLANS, "problem.grids.0.shape", [2, 2], "a grid that holds the atoms"),
+        (PLANS, "problem.measures.0.displacement", -1, "displacement must be finite and not"),
+        (PLANS, "problem.measures.0.displacement", "nan", "displacement must be finite and not"),
         (SUPPORT, "problem.costs", ..., "problem.costs is missing"),
         (SUPPORT, "problem.support", ..., "unknown metric 'custom'"),
         (SUPPORT, "problem.support.0", ..., "problem.costs must have shape [5, 6]"),
