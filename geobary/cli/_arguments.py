@@ -26,6 +26,7 @@ examples:
 exit codes: 0 done, 1 verify found a fault, 2 error, 130 interrupted without a result"""
 
 _INPUTS = "tables, workbooks, arrays, images, meshes, GeoJSON, or folders; - is standard input"
+_ANY_METRIC = "sqeuclidean (default), l1, l2, linf, or great-circle, which is squared"
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -77,7 +78,7 @@ def build_parser() -> ArgumentParser:
     _add_interpolate(command("interpolate", "draw the way between measures, or animate it"))
     audit = command("audit", "find how far a candidate from any tool is above the optimum")
     _add_candidate(audit)
-    _add_problem(audit, "sqeuclidean", "sqeuclidean (default), l1, l2 or linf", limits=False)
+    _add_problem(audit, "sqeuclidean", _ANY_METRIC, few_points=False)
     _add_verify(command("verify", "check a saved result, trusting nothing but its problem"))
     _add_plot(command("plot", "draw a saved result, or measures"))
     _add_demo(command("demo", "solve generated nested ellipses, and draw the result"))
@@ -85,8 +86,10 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
-def _add_problem(parser: ArgumentParser, metric: str, metrics: str, limits: bool = True) -> None:
-    flag = _add_solving(parser, metric, metrics, 1e-9, limits)
+def _add_problem(
+    parser: ArgumentParser, metric: str, metrics: str, few_points: bool = True
+) -> None:
+    flag = _add_solving(parser, metric, metrics, 1e-9, few_points)
     flag("--weights", metavar="W,W,...", help="in order, or as NAME=W,NAME=W (default: equal)")
     flag("--exact", action="store_true", help="also find and prove the optimum in fractions")
     flag("--init", metavar="FILE", help="a measure or a saved result to start from")
@@ -94,20 +97,16 @@ def _add_problem(parser: ArgumentParser, metric: str, metrics: str, limits: bool
 
 
 def _add_solving(
-    parser: ArgumentParser, metric: str, metrics: str, tol: float, limits: bool
+    parser: ArgumentParser, metric: str, metrics: str, tol: float, few_points: bool
 ) -> Any:
     """Add the inputs and the flags of any solve. Return what adds another to their group."""
     parser.add_argument("inputs", nargs="+", metavar="INPUT", help=_INPUTS)
     _add_reading(parser)
     flag = parser.add_argument_group("solving").add_argument
     flag("--metric", default=metric, type=lambda text: text.lower().replace("_", "-"), help=metrics)
-    parser.set_defaults(support=None, max_points=None)
-    if limits:
-        flag(
-            "--support",
-            metavar="grid|FILE",
-            help="hold the answer to the inputs' grid, or to points",
-        )
+    flag("--support", metavar="grid|FILE", help="hold the answer to the inputs' grid, or to points")
+    parser.set_defaults(max_points=None)
+    if few_points:
         flag("--max-points", type=int, metavar="N", help="find a good answer of at most N points")
     flag(
         "--max-atoms",
@@ -123,8 +122,7 @@ def _add_solving(
 
 
 def _add_interpolate(parser: ArgumentParser) -> None:
-    metrics = "sqeuclidean (default), l1, l2, linf, or great-circle, which is squared"
-    _add_solving(parser, "sqeuclidean", metrics, 0.01, True)
+    _add_solving(parser, "sqeuclidean", _ANY_METRIC, 0.01, True)
     parser.set_defaults(exact=False, init=None)
     about = "Four measures give a square. Any other number, or a .gif, gives a path through them."
     flag = parser.add_argument_group("output", about).add_argument

@@ -25,7 +25,7 @@ from ._demo import nested_ellipses
 from ._inputs import (
     describe,
     describe_weights,
-    read_candidate,
+    read_beside,
     read_ground,
     settings_of,
     split_weights,
@@ -83,19 +83,13 @@ def _audit(arguments: Namespace) -> int:
 
     if arguments.max_atoms is not None:
         raise InputError("an audit is against the inputs as they are; leave out --max-atoms")
-    metric_named(arguments.metric)
     problem, options, reading, outputs = _set_up(arguments, arguments.candidate)
-    candidate = read_candidate(
-        arguments.candidate,
-        "--candidate",
-        settings_of(arguments),
-        reading,
-        coords=arguments.candidate_coords,
-        mass=arguments.candidate_mass,
-    )
+    columns = {"coords": arguments.candidate_coords, "mass": arguments.candidate_mass}
+    candidate = read_beside(arguments, "candidate", reading, **columns)
     _note(arguments, f"Read a candidate of {len(candidate):,} atoms from {arguments.candidate}")
     found, seconds = _timed(lambda: audit(problem, candidate, **options))
     summary = result_summary(found.best, seconds) | audit_summary(found)
+    summary["metric"] = arguments.metric  # a function has no name
     fields = result_fields(summary) + audit_fields(summary)
     return _deliver(arguments, found.best, summary, fields, outputs, reading.axes)
 
@@ -190,7 +184,7 @@ def _set_up(
     if arguments.max_atoms is not None:
         _note(arguments, describe_merging(problem, reading.atoms))
     if arguments.init:
-        options["init"] = read_candidate(arguments.init, "--init", settings_of(arguments), reading)
+        options["init"] = read_beside(arguments, "init", reading)
     return problem, options, reading, outputs
 
 

@@ -92,7 +92,7 @@ def read_ground(arguments: Namespace, reading: Reading) -> tuple[dict[str, Any],
     """Return the metric and the support as keywords of `Problem`, and lines that report them."""
     metric, support, notes = arguments.metric, arguments.support, []
     if support not in (None, "grid"):
-        support = read_candidate(support, "--support", settings_of(arguments), reading)
+        support = read_beside(arguments, "support", reading)
         notes.append(f"  support: {counted(len(support), 'point')} from {arguments.support}")
     if metric == GREAT_CIRCLE:
         if (dimension := reading.measures[0].dimension) != 2:
@@ -104,18 +104,23 @@ def read_ground(arguments: Namespace, reading: Reading) -> tuple[dict[str, Any],
         metric, order = great_circle(latitude, squared), ("first", "second")[latitude]
         unit = "squared kilometres" if squared else "kilometres"
         notes.append(f"  costs: in {unit} on the Earth; the {order} coordinate is the latitude")
-        if isinstance(support, Measure):
-            support = _in_order_of_inputs(support, latitude)
     return {"metric": metric, "support": support}, notes
 
 
-def _in_order_of_inputs(support: Measure, latitude: int) -> Any:
-    """A support may call its columns lon and lat where the inputs have start_lat and start_lon."""
-    own = latitude_axis(axes_of(support), unnamed=latitude) if support.dimension == 2 else latitude
-    return support if own == latitude else support.points[:, ::-1]
+def read_beside(arguments: Namespace, name: str, inputs: Reading, **columns: str | None) -> Measure:
+    """Return the measure of `--candidate`, `--init` or `--support`, on the inputs' axes."""
+    path = getattr(arguments, name)
+    measure = _read_one(path, f"--{name}", settings_of(arguments), inputs, **columns)
+    if arguments.metric != GREAT_CIRCLE or measure.dimension != 2:
+        return measure
+    # It may call its columns lon and lat where the inputs have start_lat and start_lon.
+    latitude = latitude_axis(inputs.axes)
+    if latitude_axis(axes_of(measure), unnamed=latitude) == latitude:
+        return measure
+    return Measure(point_numbers(measure)[:, ::-1], measure.masses)
 
 
-def read_candidate(
+def _read_one(
     path: str,
     flag: str,
     settings: Settings,

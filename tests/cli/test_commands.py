@@ -95,6 +95,18 @@ def test_audit(run):
     assert "0.5 (20%)" in run(line, "--candidate-mass", "3").out
 
 
+def test_audit_on_a_support(run):
+    Path("ends.csv").write_text("measure,x\na,0\nb,4\n")
+    Path("places.csv").write_text("x\n0\n3\n")
+    Path("guess.csv").write_text("x\n0\n")
+    line = "audit ends.csv --support places.csv --candidate guess.csv --json"
+    summary = run(line).summary
+    found = [summary[key] for key in ("candidate_cost", "cost", "excess", "support")]
+    assert found == pytest.approx([8, 5, 3, 2])
+    Path("guess.csv").write_text("x\n2\n")
+    assert "not on the support" in run(line).err
+
+
 @pytest.mark.parametrize("flags", ["", "--coords y,x", "--coords 3,2 --mass 4", "--mass none"])
 def test_a_written_optimum_audits_as_optimal(run, flags):
     run(f"barycenter points.csv -o r.csv {flags}")

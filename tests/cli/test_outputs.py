@@ -79,6 +79,9 @@ def test_great_circles_cross_the_date_line(run, header):
     assert (outcome.summary["metric"], "warning" in outcome.err) == ("great-circle", False)
     assert run("verify r.json").code == 0
     assert run(f"median {flags}").summary["cost"] == pytest.approx(arc)
+    Path("guess.csv").write_text("lon,lat\n0,0\n180,0\n")
+    summary = run(f"audit {flags} --candidate guess.csv --init guess.csv").summary
+    assert summary["excess"] == pytest.approx((17**2 - 1) / 2 * arc**2)
 
 
 def test_interpolate(run, images):
