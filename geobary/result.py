@@ -258,3 +258,12 @@ def grain_of(result: Result) -> Grain | None:
     distance = max(0.0, result.cost - result.lower_bound) ** (1 / metric_of(problem).degree)
     # Each input rounds its atoms to its own lattice, and those errors average out.
     return Grain(distance, min(0.7, float(np.linalg.norm(problem.weights))))
+
+
+def picture_grain(subject: Measure | Result) -> Grain | None:
+    """Return the noise that a picture evens out, which includes the lumps of merged atoms."""
+    if isinstance(subject, Measure):
+        return Grain(0.0, 0.0, subject.displacement) if subject.displacement else None
+    moved = np.array([measure.displacement for measure in subject.problem.measures])
+    grain = grain_of(subject)
+    return grain and grain._replace(merged=float(np.sqrt(subject.problem.weights @ moved**2)))

@@ -27,6 +27,8 @@ _REACH = 1.8
 _EDGE = 0.25
 #: The edges are found afresh so many times.
 _LOOKS = 8
+#: Merged atoms leave a grain of about this many times the distance that their mass has moved.
+_MERGED = 1.5
 
 
 class Grain(NamedTuple):
@@ -35,10 +37,12 @@ class Grain(NamedTuple):
     Attributes:
         distance: How far they may be from their right places.
         beats: That of the moiré between the lattices that they come from, in cells.
+        merged: How far the merging of atoms has moved their mass.
     """
 
     distance: float
     beats: float
+    merged: float = 0.0
 
 
 def spread(grid: InputGrid, points: Floats, masses: Floats, grain: Grain | None = None) -> Floats:
@@ -92,7 +96,23 @@ def on_lattice(
         return values.reshape(shape), outside
     side = max(float(np.diff(along).max(initial=0)) for along in ticks) or 1.0
     beats = min(grain.beats, _BEATS * max(shape)) if between else 0.0
-    return evened(values.reshape(shape), max(grain.distance / side, beats)), outside
+    lumps = _MERGED * grain.merged / side
+    thinned = _without_lumps(values.reshape(shape), lumps)
+    return evened(thinned, max(grain.distance / side, beats, lumps)), outside
+
+
+def _coarsest(values: Floats) -> float:
+    return min(_COARSEST, max(values.shape) / 32)
+
+
+def _without_lumps(values: Floats, size: float) -> Floats:
+    """Blur lumps of `size` cells down to what `evened` takes. Larger ones would pass for edges."""
+    if size <= max(_coarsest(values), _FINEST):
+        return values
+    from scipy.ndimage import gaussian_filter
+
+    width = min(math.sqrt(size * size - _coarsest(values) ** 2), max(values.shape))
+    return _with_mean_of(gaussian_filter(values, width), values)
 
 
 def evened(values: Floats, grain: float) -> Floats:
@@ -101,7 +121,7 @@ def evened(values: Floats, grain: float) -> Floats:
     Mass diffuses between neighbours, except where a blurred copy is steep. See Catté, Lions, Morel
     and Coll, "Image selective smoothing and edge detection by nonlinear diffusion".
     """
-    grain = min(grain, _COARSEST, max(values.shape) / 32)
+    grain = min(grain, _coarsest(values))
     if grain < _FINEST:
         return values
     from scipy.ndimage import gaussian_filter

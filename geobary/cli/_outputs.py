@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import cache
 
 from .._base.arrays import Floats
+from .._base.spreading import spread
 from ..errors import GeobaryError, InputError, warn
 from ..files import save
 from ..files._atomic import check_writable, write_atomically
@@ -23,7 +24,7 @@ from ..measure import Measure
 from ..plotting._look import Look
 from ..plotting._plot import picture
 from ..problem import Problem
-from ..result import Result
+from ..result import Result, picture_grain
 from ._terminal import complain
 
 PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -90,7 +91,15 @@ class Outputs:
         elif suffix(path) == ".csv":
             write_atomically(path, measure_csv(result, axes))
         else:
-            write_atomically(path, array_file(array(), suffix(path), self.look.dark_is_heavy))
+            masses = self._for_the_eye(result, array) if suffix(path) == ".png" else array()
+            write_atomically(path, array_file(masses, suffix(path), self.look.dark_is_heavy))
+
+    def _for_the_eye(self, result: Result, array: Callable[[], Floats]) -> Floats:
+        """Return the array, or where atoms were merged, what a picture shows."""
+        grain = picture_grain(result)
+        if self._smooth is False or grain is None or not grain.merged:
+            return array()
+        return spread(common_grid(result.problem.measures), result.points, result.masses, grain)
 
     def draw(self, subject: Problem | Result) -> None:
         """Write the picture, in the format that its name ends in."""

@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from .._base.arrays import Floats
 from .._base.spreading import on_lattice
 from ..measure import Measure
-from ..result import Result, grain_of
+from ..result import Result, picture_grain
 from ._discs import FAINT, INK, colours, draw_key
 from ._view import View, cell_edges
 
@@ -26,7 +26,7 @@ def densities(view: View, subject: Measure | Result) -> Floats:
     """Return the mass per unit of length or area in each cell, with one axis a coordinate."""
     assert view.ticks is not None
     smooth = view.look.smooth and view.regular
-    grain = grain_of(subject) if smooth and isinstance(subject, Result) else None
+    grain = picture_grain(subject) if smooth else None
     values = on_lattice(view.ticks, subject.points, subject.masses, grain)[0]
     for axis, ticks in enumerate(view.ticks):
         widths = np.diff(cell_edges(ticks))

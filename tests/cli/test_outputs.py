@@ -34,6 +34,16 @@ def test_images_in_and_the_same_grid_out(run, images):
     assert np.array_equal(Image.open("m.png"), 255 - shifted(2))
 
 
+def test_only_a_png_has_the_lumps_of_merged_atoms_evened_out(run):
+    np.save("flat.npy", np.ones((2, 12, 12)))
+    line = "barycenter flat.npy --layout image --max-atoms 16 -o m.png -o m.npy"
+    run(line)
+    assert np.min(Image.open("m.png")) > 200
+    assert np.count_nonzero(np.load("m.npy")) == 16
+    run(line, "--no-smooth")
+    assert np.count_nonzero(Image.open("m.png")) == 16
+
+
 def test_volumes_and_histograms_read_back(run):
     np.save("v.npy", np.eye(24)[[0, 22]].reshape(2, 3, 2, 4))
     run("barycenter v.npy --layout volume -o m.tif")

@@ -105,3 +105,15 @@ def test_a_merged_photograph_is_not_drawn_as_its_negative(border, cmap):
     pixels = np.pad(1 + np.random.default_rng(0).random((16, 16)), border)
     measure = gb.Measure.from_image(pixels).coarsen(150)
     assert gb.plot(measure, ax=axes()).images[0].get_cmap().name == cmap
+
+
+@pytest.mark.parametrize("atoms", [40, 200])
+def test_a_picture_evens_out_the_lumps_of_merged_atoms(atoms):
+    merged = gb.Measure.from_image(np.ones((32, 32))).coarsen(atoms)
+    result = gb.barycenter([merged])
+    for subject in (merged, result):
+        shown = gb.plot(subject, ax=axes()).images[0].get_array()
+        assert shown.sum() == pytest.approx(1)
+        assert shown.std() < result.to_array().std() / 5
+    lumpy = gb.plot(result, ax=axes(), smooth=False).images[0].get_array()
+    assert np.array_equal(lumpy[::-1], result.to_array())
