@@ -82,7 +82,7 @@ def _by_name(weights: Any, names: Sequence[str | None]) -> Any:
         raise InputError(f"the weights go by name, but {fault}")
     # What is left of a frame's row numbers after sorting or filtering is no label.
     numbered = weights.index.name is None and weights.index.dtype.kind in "iu"
-    if any(names) and not numbered:
+    if any(names) and not (numbered and set(labels).isdisjoint(names)):
         warn(
             f"the weights are taken in order, as {fault}; give weights.to_numpy() if that is right"
         )
@@ -111,11 +111,11 @@ def _read_measures(values: Iterable[Any]) -> tuple[Measure, ...]:
         measure = as_measure(value, f"measure {index}")
         bare, paired = bare and measure is not value, paired and isinstance(value, tuple)
         own, axes = axes_of(measure), axes or axes_of(measure)
-        if own != axes and sorted(own) == sorted(set(axes)):
-            if measure is value:
-                swapped = swapped or f"{measure_label(index, measure)} has the axes {list(own)}"
-            else:
+        if _have_moved(own, axes):
+            if measure is not value and sorted(own) == sorted(axes) == sorted(set(axes)):
                 measure = with_axes(measure, axes)
+            else:
+                swapped = swapped or f"{measure_label(index, measure)} has the axes {list(own)}"
         measures.append(measure)
         atoms += len(measure)
         if measure.dimension != measures[0].dimension:
@@ -131,10 +131,18 @@ def _read_measures(values: Iterable[Any]) -> tuple[Measure, ...]:
     if not measures:
         raise InputError("there are no measures; give at least one")
     if swapped:
-        warn(f"{swapped}, but an earlier one has {list(axes)}; list the columns in one order")
+        warn(
+            f"{swapped}, but an earlier one has {list(axes)}. They are paired by position, so "
+            "list the columns in one order"
+        )
     if bare and (doubt := _doubt(measures, paired) or date_line_doubt(measures)):
         warn(f"{doubt}. If the reading is right, wrap each measure in Measure(points)")
     return tuple(measures)
+
+
+def _have_moved(own: Sequence[str], axes: Sequence[str]) -> bool:
+    """Whether some name of an axis stands in another place than it did."""
+    return any(name != first and name in axes for name, first in zip(own, axes, strict=False))
 
 
 def _doubt(measures: list[Measure], paired: bool) -> str | None:

@@ -57,6 +57,13 @@ def test_weights_go_by_their_labels():
         assert gb.Problem(measures, counts.rename(str.upper)).weights.tolist() == [0.9, 0.1]
 
 
+def test_row_numbers_are_no_labels_unless_they_name_a_measure():
+    measures = [gb.Measure([0], name=year) for year in (2020, 2021)]
+    assert gb.Problem(measures, pd.Series([3, 1], [7, 4])).weights.tolist() == [0.75, 0.25]
+    with pytest.warns(gb.GeobaryWarning, match="in order, as no measure is called '2022'"):
+        assert gb.Problem(measures, pd.Series([3, 1], [2021, 2022])).weights[0] == 0.75
+
+
 def test_labels_may_be_numbers_or_several_columns():
     frame = SITES.assign(year=[1] + [0] * 9)
     for keys in (["year"], ["year", "group"]):
@@ -85,3 +92,17 @@ def test_columns_go_by_their_labels():
         gb.Problem([gb.Measure(frame), gb.Measure(frame[["y", "x"]])])
     with pytest.warns(gb.GeobaryWarning, match="paired by position"):
         gb.Measure(SITES[["x"]], SITES.x[::-1])
+
+
+@pytest.mark.parametrize(("first", "second"), [("xy", "yz"), ("xyz", "yxh"), ("xxy", "yxx")])
+def test_columns_that_match_in_part_go_by_position(first, second):
+    frames = [pd.DataFrame([range(len(names))], columns=list(names)) for names in (first, second)]
+    with pytest.warns(gb.GeobaryWarning, match="paired by position"):
+        assert gb.barycenter(frames).cost == 0
+
+
+def test_columns_under_other_names_or_too_few():
+    frame = pd.DataFrame({"x": [0], "y": [10]})
+    assert gb.barycenter([frame, frame.set_axis(["x", "north"], axis=1)]).cost == 0
+    with pytest.raises(gb.InputError, match="dimension 2"):
+        gb.Problem([frame[["x", "x", "y"]], frame])
