@@ -15,8 +15,6 @@ from ._primal import Fault
 
 #: The relative error of one rounding is at most half of this.
 ULP = 2.0**-52
-#: Covers a mass that lost digits to underflow before it was normalised. A true zero lost none.
-_TINY_MASS = 1e-40
 #: Up to this many coordinates, their exact values are always consulted.
 _FEW = 20_000
 
@@ -64,8 +62,8 @@ class FloatProblem:
         self.atoms = Cloud.joined(clouds)
         # Normalising again by a correctly rounded sum leaves the error of six roundings.
         self.masses = np.concatenate([m.masses / math.fsum(m.masses.data) for m in measures])
-        positive = np.concatenate(list(map(_are_positive, given_numbers(problem)[1])))
-        self.mass_doubts = 4 * ULP * self.masses + _TINY_MASS * positive
+        underflow = np.concatenate(list(map(_underflow, given_numbers(problem)[1])))
+        self.mass_doubts = 4 * ULP * self.masses + underflow
 
     @cached_property
     def support(self) -> Cloud:
@@ -102,9 +100,13 @@ class FloatProblem:
         return low * (1 - slack) - tiny, high * (1 + slack) + tiny
 
 
-def _are_positive(masses: Numbers) -> np.ndarray:
-    """Whether each mass is positive, also if it is too small for a float."""
+def _underflow(masses: Numbers) -> Floats:
+    """Bound what each share loses below the range of floats, before and after it is normalised.
+
+    A true zero loses nothing. Masses that are all below 1e-280 are normalised exactly.
+    """
     positive = masses.floats > 0
     if masses.beyond_floats and not positive.all():
         positive[~positive] = masses[~positive].fractions > 0
-    return positive
+    largest = float(np.clip(masses.floats.max(), 1e-280, 1))
+    return np.where(positive, 4 * math.ulp(0) / largest, 0.0)

@@ -11,9 +11,11 @@ import numpy as np
 from .._base import clock
 from .._base.arrays import Ints, Objects
 from ..errors import TooLargeError
+from ..measure import exact_points
 from ..problem import Problem, exact_weights
 from . import _boxes
-from ._lattice import Claim, restate
+from ._ground import ground_of
+from ._lattice import Claim, restate, whole
 
 #: A box has 2^d corners.
 _MAX_BOX_DIMENSION = 8
@@ -30,8 +32,42 @@ def violated_tuple(
     """
     if sum(part.max() for part in potentials) + floor <= 0:  # no cost is negative
         return None
-    claim, kept = restate(problem, potentials, floor)
-    if claim.level <= 0:  # nor is a penalty
+    claim, kept = restate(problem, potentials, floor, project=True)
+    found = _breaking(claim, deadline)
+    if found is not None and claim.projected:
+        # Beside one far atom any cloud looks like a line, and loses much of its cost on that.
+        indices = _indices(problem, claim, kept, found)
+        if _is_below(problem, potentials, floor, indices):
+            return indices
+        claim, kept = restate(problem, potentials, floor, project=False)
+        found = _breaking(claim, deadline)
+    return None if found is None else _indices(problem, claim, kept, found)
+
+
+def _is_below(
+    problem: Problem, potentials: Sequence[Objects], floor: Fraction, indices: list[int]
+) -> bool:
+    """Whether one tuple's reduced cost is certainly below the floor."""
+    ground = ground_of(problem)
+    [weights], total = whole(exact_weights(problem))
+    pairs = zip(problem.measures, indices, strict=True)
+    [atoms], denominator = whole(np.array([exact_points(measure)[j] for measure, j in pairs]))
+    refinement, active = ground.refinement(total), np.flatnonzero(weights)
+    most = ground.bracket(atoms[active].T[:, None] * refinement, weights[active])[1][0]
+    paid = sum(part[j] for part, j in zip(potentials, indices, strict=True))
+    return bool(Fraction(most, total * (denominator * refinement) ** ground.degree) < paid + floor)
+
+
+def _indices(problem: Problem, claim: Claim, kept: list[Ints], rows: Ints) -> list[int]:
+    """Return the problem's atoms for a tuple of the claim's rows."""
+    places = np.zeros(len(kept), int)
+    places[np.flatnonzero(exact_weights(problem))] = rows - claim.starts
+    return [int(atoms[place]) for atoms, place in zip(kept, places, strict=True)]
+
+
+def _breaking(claim: Claim, deadline: float) -> Ints | None:
+    """Return the rows of a tuple that breaks the claim, or None if it holds."""
+    if claim.level <= 0:  # no cost or penalty is negative
         return None
     cleared: set[bytes] = set()
     rounded = claim.rounded
@@ -45,9 +81,7 @@ def violated_tuple(
         values, _ = claim.ground.bracket(claim.points[:, tuples], claim.weights)
         values = values + claim.penalties[tuples].sum(axis=1)
         if values.min() < claim.level:
-            places = np.zeros(len(kept), int)
-            places[np.flatnonzero(exact_weights(problem))] = tuples[values.argmin()] - claim.starts
-            return [int(atoms[place]) for atoms, place in zip(kept, places, strict=True)]
+            return np.asarray(tuples[values.argmin()])
         cleared.update(fresh)
     return None
 

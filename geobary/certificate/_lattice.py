@@ -43,6 +43,7 @@ class Claim:
         points: Shape (d, N).
         sizes: The number of rows of each measure.
         margin: 0 for ints. For floats, a bound on the rounding error of any value of f.
+        projected: Whether the points were moved onto a line, so that it claims more than it must.
     """
 
     ground: Ground
@@ -52,6 +53,7 @@ class Claim:
     sizes: Ints
     level: float
     margin: float = 0
+    projected: bool = False
 
     @cached_property
     def extent(self) -> int:
@@ -88,12 +90,13 @@ class Claim:
 
 
 def restate(
-    problem: Problem, potentials: Sequence[Objects], floor: Fraction
+    problem: Problem, potentials: Sequence[Objects], floor: Fraction, project: bool
 ) -> tuple[Claim, list[Ints]]:
     """Return a claim that implies "every reduced cost is at least `floor`".
 
     Also return the atoms that it kept of each measure. Measures of zero weight keep their
-    greatest potential only, and have no rows.
+    greatest potential only, and have no rows. With `project`, points that all but lie on a line
+    are put on it, where the search is far quicker.
     """
     [weights], total = whole(exact_weights(problem))
     active = np.flatnonzero(weights)
@@ -115,7 +118,9 @@ def restate(
     if not ground.rational and level > 0:  # a centre is within d − 1 of a whole point
         level += problem.dimension * weights.sum()
 
-    ground, points, stretch = _simplified(ground, np.concatenate(clouds, axis=1))
+    points = np.concatenate(clouds, axis=1)
+    line = _along_line(ground, points) if project and isinstance(ground, EuclideanGround) else None
+    ground, points, stretch = _simplified(ground, points if line is None else line)
     penalties = np.concatenate([part.max() - part for part in paid]) * stretch
     owners = np.repeat(active, [len(part) for part in paid])
     reach = np.repeat(weights, [len(part) for part in paid]) * ground.cost(
@@ -129,7 +134,8 @@ def restate(
     for i, own in zip(active, np.split(rows, ends), strict=True):
         kept[i] = atoms[own]
     sizes = np.array([len(kept[i]) for i in active])
-    return Claim(ground, points[:, rows], penalties[rows], weights, sizes, level * stretch), kept
+    parts = points[:, rows], penalties[rows], weights, sizes, level * stretch
+    return Claim(ground, *parts, projected=line is not None), kept
 
 
 def _aligned(
@@ -152,25 +158,24 @@ def _simplified(ground: Ground, points: Objects) -> tuple[Ground, Objects, int]:
     """Return an easier cost and coordinates for it, and the factor by which costs have grown."""
     varying = np.flatnonzero(np.ptp(points, axis=1))
     points, stretch = points[varying if len(varying) else [0]], 1
-    if isinstance(ground, EuclideanGround) and len(points) > 1:
-        points = _along_line(ground, points)
-    if (
-        isinstance(ground, ChebyshevGround) and len(points) == 2
-    ):  # 2 max(|x|, |y|) = |x + y| + |x − y|
+    if isinstance(ground, ChebyshevGround) and len(points) == 2:
+        # 2 max(|x|, |y|) = |x + y| + |x − y|
         ground, points, stretch = Taxicab(), np.array([[1, 1], [1, -1]], object) @ points, 2
     if ground.degree == len(points) == 1:
         ground = Taxicab()
     return ground, points - points.min(axis=1, keepdims=True), stretch
 
 
-def _along_line(ground: EuclideanGround, points: Objects) -> Objects:
-    """Project points that all but lie on a line. No distance grows, except by rounding down."""
+def _along_line(ground: EuclideanGround, points: Objects) -> Objects | None:
+    """Project points that all but lie on a slanted line. No distance grows, but by rounding."""
+    if np.count_nonzero(np.ptp(points, axis=1)) < 2:
+        return None
     local = points - points[:, :1]
     direction = local[:, [ground.cost(local).argmax()]]
     length = ground.cost(direction)
     along = direction.T @ local // length
     aside = local - direction * along // length
-    return along if (ground.cost(aside) << 48 <= length).all() else points
+    return along if (ground.cost(aside) << 48 <= length).all() else None
 
 
 def _useful_rows(owners: Ints, points: Objects, penalties: Objects, reach: Objects) -> Ints:

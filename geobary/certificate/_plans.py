@@ -5,6 +5,7 @@ This does what `_primal` does, for results that are too large for whole numbers 
 
 import math
 from collections.abc import Iterator
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._base.rationals import Numbers
 from ..given import measure_label
+from ..measure import exact_masses
 from ..result import Result, held_plans
 from ._clouds import ULP, Cloud, FloatProblem
 from ._ground import ground_of
@@ -187,6 +189,11 @@ class FloatSolution:
         doubts = self.given.mass_doubts + 2 * ULP * self.given.masses
         value, error = _total(self.potentials * self.given.masses), abs(self.potentials) @ doubts
         return value, float(error) * (1 + 1e-6) + 1e-310
+
+    def exact_dual_value(self) -> Fraction:
+        """Return that sum without an error, which is far slower."""
+        masses = np.concatenate([exact_masses(part) for part in self.result.problem.measures])
+        return Fraction(Numbers(self.potentials, "the potentials").fractions @ masses)
 
     def _atom(self, i: int, j: int | np.intp) -> str:
         return f"atom {j} of {measure_label(i, self.result.problem.measures[i])}"

@@ -165,6 +165,10 @@ class _Proof:
         if result.status == "optimal" and 0 <= result.tol < 1:
             enough = max(enough, cost - result.tol * cost)
         enough = min(enough, bound - 2 * tolerance)
+        if max(bound, value) - error - tolerance < enough:
+            # Where light atoms make all of the cost, the potentials dwarf their sum.
+            value = float(floats.exact_dual_value())
+            error = math.ulp(value)
         floor = max(bound - value, 0) - tolerance
         give = max(0.0, 0.9 * (min(bound, value) - error - tolerance - enough))
         floor = self._search(floats, floor, give)

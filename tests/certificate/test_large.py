@@ -49,6 +49,8 @@ def test_false_claims_of_plans_are_rejected():
     plans, best = held_plans(result.coupling), reference.optimum(result.problem)
     last = len(plans.masses) - 1
     lower = replace(with_potential(result, 2, ..., -1e-3), lower_bound=best - 2e-3, status="limit")
+    large = with_potential(with_potential(lower, 0, ..., 1e12), 1, ..., -1e12)
+    assert gb.verify(large).ok  # floats can't sum such potentials, but the bound is true
     faults = [
         (with_plans(result, masses=changed(plans.masses, last, 1e-9)), "of measure 2 is"),
         (with_plans(result, masses=-plans.masses), "negative"),
@@ -62,7 +64,7 @@ def test_false_claims_of_plans_are_rejected():
         (with_potential(result, 1, 2, 1e300), "is violated"),
         (with_potential(result, 1, 2, -1e-7), "lower bound"),
         (with_potential(with_potential(result, 0, ..., 1e20), 1, ..., -1e20), ""),
-        (with_potential(with_potential(lower, 0, ..., 1e12), 1, ..., -1e12), "undecided"),
+        (replace(large, lower_bound=best + 1e-6), "lower bound"),
         (replace(result, cost=result.cost * (1 - 1e-9)), "cost"),
         (replace(result, cost=result.cost * (1 + 1e-9)), "cost"),
         (replace(result, lower_bound=result.cost * (1 + 1e-9)), "lower bound"),
@@ -87,8 +89,25 @@ def test_an_empty_bin_hides_no_cost():
     verdict = gb.verify(gb.barycenter([spike, spike], support=[0, 1]))
     assert verdict.ok
     assert verdict.upper_bound < 1e-200
-    faint = gb.Problem([gb.Measure([0, 1e30], [1, "1e-400"])], support=[0])
-    assert gb.verify(gb.solve(faint)).upper_bound > 1e-100
+
+
+@pytest.mark.parametrize(
+    ("heavy", "light", "cost"), [(1, "1e-330", 1e-90), (1e-270, "1e-330", 1e180)]
+)
+def test_the_upper_bound_pays_for_a_mass_below_the_range_of_floats(heavy, light, cost):
+    faint = gb.Problem([gb.Measure([0, 1e120], [heavy, light])], support=[0])
+    result = by_hand(faint, [[0]], [[0]], [1.0], [0], cost=0.0)
+    assert assert_rejected(result, "atom 1 of measure 0").upper_bound >= cost
+
+
+@pytest.mark.parametrize("mass", [1e-12, 1e-45, 1e-200])
+def test_a_cost_that_a_light_atom_makes_alone(mass):
+    problem = gb.Problem([gb.Measure([0, 2], [1, mass])], support=[0])
+    result = by_hand(problem, [[0]], [[0], [1]], problem.measures[0].masses, [0, 0], cost=4 * mass)
+    verdict = gb.verify(result)
+    assert verdict.ok, verdict.reason
+    assert verdict.upper_bound == pytest.approx(4 * mass, rel=1e-9, abs=0)
+    assert_rejected(replace(result, cost=3.99 * mass), "cost")
 
 
 @pytest.mark.parametrize("metric", reference.METRICS)

@@ -117,6 +117,16 @@ def test_a_median_along_a_slanted_line():
     assert_bracket(gb.median([np.c_[t, 0.3 * t + 0.1] for t in steps]), best)
 
 
+@pytest.mark.parametrize(("far", "dimension"), [(1e16, 2), (1e25, 3), (1e100, 2)])
+def test_a_far_atom_without_mass_does_not_make_a_cloud_a_line(far, dimension):
+    clouds = np.random.default_rng(0).normal(size=(3, 3, dimension))
+    first = gb.Measure([*clouds[0], [far] * dimension], [1, 1, 1, 0])
+    result = gb.median([first, *clouds[1:]])
+    assert_bracket(result, reference.optimum(gb.Problem(clouds, metric="l2")))
+    assert_rejected(with_potential(result, 1, 2, 1e-8), "is violated")
+    assert_rejected(with_potential(result, 0, 3, far), "tuple (3, ", "is violated")
+
+
 @pytest.mark.parametrize("metric", reference.METRICS)
 def test_few_atoms_in_many_dimensions(metric):
     result = solved(metric, sizes=(3, 3, 2, 3), dimension=20)
