@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..._backends.cvxpy import incidence
-from ..._base import clock
 from ..._base.arrays import Floats, Tuples, distinct_rows
 from ..._base.limits import atom_pairs
 from ..._prepared.floats import Prepared
@@ -18,7 +17,6 @@ from ...measure import Measure
 from ...options import Options
 from ...problem import Problem
 from ...result import Result
-from .._assemble import assemble_plans
 from .._couplings.candidate import transports_from
 from .._couplings.hilbert import monotone_coupling
 from .._couplings.repair import repair
@@ -218,10 +216,7 @@ class SupportRun(Run):
         if isinstance(placement, Placement):
             points = placement.points[placement.sources]
             return self.approximate_result(placement.tuples, placement.masses, points)
-        solution = self.prepared, placement, placement.points, self.potentials
-        seconds = clock.now() - self.began
-        result = assemble_plans(*solution, "approximate", self.method, self.history, seconds)
-        result = replace(result, tol=float(self.options.tol))
+        result = self._assemble(placement, placement.points, "approximate")
         return result if self.stopped is None else self._at_limit(result)
 
 
