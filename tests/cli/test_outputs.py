@@ -34,6 +34,16 @@ def test_images_in_and_the_same_grid_out(run, images):
     assert np.array_equal(Image.open("m.png"), 255 - shifted(2))
 
 
+def test_only_a_png_has_the_lumps_of_merged_atoms_evened_out(run):
+    np.save("flat.npy", np.ones((2, 12, 12)))
+    line = "barycenter flat.npy --layout image --max-atoms 16 -o m.png -o m.npy"
+    run(line)
+    assert np.min(Image.open("m.png")) > 200
+    assert np.count_nonzero(np.load("m.npy")) == 16
+    run(line, "--no-smooth")
+    assert np.count_nonzero(Image.open("m.png")) == 16
+
+
 def test_volumes_and_histograms_read_back(run):
     np.save("v.npy", np.eye(24)[[0, 22]].reshape(2, 3, 2, 4))
     run("barycenter v.npy --layout volume -o m.tif")
@@ -79,6 +89,9 @@ def test_great_circles_cross_the_date_line(run, header):
     assert (outcome.summary["metric"], "warning" in outcome.err) == ("great-circle", False)
     assert run("verify r.json").code == 0
     assert run(f"median {flags}").summary["cost"] == pytest.approx(arc)
+    Path("guess.csv").write_text("lon,lat\n0,0\n180,0\n")
+    summary = run(f"audit {flags} --candidate guess.csv --init guess.csv").summary
+    assert summary["excess"] == pytest.approx((17**2 - 1) / 2 * arc**2)
 
 
 def test_interpolate(run, images):
