@@ -76,7 +76,9 @@ def _match_light_atoms(
     # A small miss isn't worth a tuple, which would spoil a vertex.
     lacking = np.where(found == 0, wanted, _missed(wanted, found))
     rows = np.flatnonzero(lacking > np.where(wanted < 0.1 * LIGHT, _RELATIVE, 0.5) * wanted)
-    extra = _tuples_through(prepared, rows, tuples[masses >= np.median(masses)])
+    # A host that is no heavier than the miss would be as far off as the atom was.
+    heavy = np.clip(lacking[rows].max(initial=0) / _RELATIVE, np.median(masses), masses.mean())
+    extra = _tuples_through(prepared, rows, tuples[masses >= min(heavy, masses.max())])
     return np.concatenate([tuples, extra]), np.concatenate([masses, lacking[rows]])
 
 

@@ -135,14 +135,15 @@ class ProximalLoop:
                 return
         if run.halted or run.converged:
             self._sparsify(clock.now() + _GRACE if run.halted else run.deadline)
-        order = np.argsort(self.iterate.slacks / self.iterate.masses, kind="stable")
+        with np.errstate(over="ignore"):  # a mass of 1e-300 may as well rank last
+            order = np.argsort(self.iterate.slacks / self.iterate.masses, kind="stable")
         run.pool = self.iterate.pool.tuples[order[: 5 * self._atoms]]
 
     def _rounds(self) -> bool:
         """Return whether the rounds have ended with an answer that needs nothing more."""
         run, mark, idle, crossovers = self.run, math.inf, 0, 0
         loose = self._warm and run.options.tol >= LOOSE and not run.options.exact
-        while not run.halted and idle < _PATIENCE and crossovers < 3:
+        while not run.halted and run.upper and idle < _PATIENCE and crossovers < 3:
             try:
                 gap = self._round()
             except TooLargeError as error:

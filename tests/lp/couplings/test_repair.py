@@ -50,3 +50,12 @@ def test_a_bound_far_above_the_cost_proves_nothing():
     run.offer_potentials(np.zeros(4), 2 * run.upper)
     with pytest.warns(gb.GeobaryWarning):
         assert run.result().status == "limit"
+
+
+@pytest.mark.parametrize("metric", ["l1", "linf"])
+def test_a_light_atom_is_not_served_by_a_lighter_one(metric):
+    points = [[0, 0], [1, 2]]
+    measures = [gb.Measure(points, [1, light]) for light in (1e-300, 1e-21)]
+    with pytest.warns(gb.GeobaryWarning, match="floating point"):
+        result = gb.median(measures, metric=metric)
+    assert result.cost == pytest.approx({"l1": 1.5e-21, "linf": 1e-21}[metric], rel=1e-6, abs=0)
