@@ -25,12 +25,17 @@ _MANY_BINS, _PERIOD, _CALM = 100, 6, 30
 _LENIENCE = 2.0
 
 
-def settled(around: Callable[[Floats], Smoothed], potentials: Floats, deadline: float) -> Smoothed:
-    """Ascend, and find the pairs afresh whenever the potentials have left them behind."""
+def settled(
+    around: Callable[[Floats], Smoothed], potentials: Floats, strictness: float, deadline: float
+) -> Smoothed:
+    """Ascend, and find the pairs afresh whenever the potentials have left them behind.
+
+    The goal is divided by the `strictness`.
+    """
     level, diffusion, count = around(potentials), None, 0
     left, past = int(_STEPS * min(max(_SMALL / level.size, 1), 10)), _Anderson(level.importance)
     diffuses = level.kind == SQUARED and len(potentials) >= _MANY_BINS * len(level.weights)
-    goal = _GOAL * (_LENIENCE if diffuses else 1)
+    goal = _GOAL * (_LENIENCE if diffuses else 1) / strictness
     level.step(np.zeros(len(potentials)))
     while level.steps < left:
         check_deadline(deadline)

@@ -28,6 +28,8 @@ from .thinning import thinned
 
 #: The temperature, in dips of a square cell, for barycenters and for medians.
 _WARMTH, _MEDIAN_WARMTH = 1.0, 0.3
+#: Between tight clusters, misplaced mass has far to go. So many times less of it may remain.
+_STRICT = 30.0
 #: The lightest points, with this share of the mass in all, are not refined.
 _DROPPED = 1e-4
 #: A coupling starts from at most this many points for each atom. Each atom adds a tuple.
@@ -114,15 +116,21 @@ class Stage:
         if self.depth:
             start += self.level.potentials_for(bins, deadline)
             lead = self._lead[self.level.bins.holding(bins)]
+        strictness = _STRICT if self._clustered(bins) else 1.0
         points = self._places.refine(self.kept if self.depth else None, spacing)
         setting = (bins, prepared.weights, self._kind, points, temperature)
-        level = settled(partial(Smoothed, *setting, deadline), start + lead, deadline)
+        level = settled(partial(Smoothed, *setting, deadline), start + lead, strictness, deadline)
         # Potentials go about linearly with the temperature, so this is their next change.
         self._lead = bool(self.depth) / 2**metric.degree * (level.potentials - start)
         masses = level.masses * level.leverage(points)
         order = np.argsort(masses, kind="stable")
         self.kept = np.sort(order[np.cumsum(masses[order]) > _DROPPED])
         self.level, self.spacing, self.depth = level, spacing, self.depth + 1
+
+    def _clustered(self, bins: Bins) -> bool:
+        """Whether the bins hold many atoms each, and yet halving has hardly split them."""
+        count, atoms = len(bins.masses), len(self._run.prepared.masses)
+        return self.depth > 0 and count < min(atoms / 10, 1.2 * len(self.level.bins.masses))
 
     def offer_coupling(self, deadline: float, tuples: bool = False) -> None:
         """Offer the run the level's measure. It is kept as `coupling` too, unless held as plans."""

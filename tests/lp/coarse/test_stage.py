@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geobary as gb
-from benchmarks.problems import images, shared, strokes, uniform
+from benchmarks.problems import clusters, images, shared, strokes, uniform
 from geobary._base import clock
 from geobary.lp._auto import dispatch
 from geobary.lp._auto.direct import solve_pair
@@ -262,3 +262,8 @@ def test_the_tails_of_gaussian_samples_make_no_far_tuples(without_loop):
     with pytest.warns(gb.GeobaryWarning, match="callback"):
         result = gb.barycenter(clouds, tol=0.01, callback=lambda event: event.round == 5)
     assert result.gap < 0.06
+
+
+def test_tight_clusters_get_a_close_bracket_from_the_stage(without_loop):
+    result = gb.barycenter(clusters(6, 5000), tol=0.01, callback=lambda event: event.round == 4)
+    assert result.status == "optimal"
