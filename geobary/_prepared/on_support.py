@@ -122,6 +122,11 @@ class OnSupport(Prepared):
         return 2 * EPSILON * self._magnitude
 
 
+def by_table(prepared: Prepared) -> bool:
+    """Whether the costs are a table, and so have nothing to do with the coordinates."""
+    return isinstance(prepared, OnSupport) and prepared.table is not None
+
+
 def prepared_for(problem: Problem) -> Prepared:
     """Prepare a problem for code that honours a support. `Prepared` itself refuses one."""
     return Prepared(problem) if check_any_problem(problem).support is None else OnSupport(problem)

@@ -111,9 +111,14 @@ def _also_serving(part: tuple[Ints, Ints, np.ndarray], lost: Ints) -> tuple[Ints
     return np.r_[sources, added], np.r_[rows, lost], np.r_[amounts, np.ones(len(lost))]
 
 
+def coupling_fits(atoms: int, measures: int) -> bool:
+    """Whether the table of tuples of any vertex is within the limit."""
+    return (atoms - measures + 1) * measures <= MAX_COUPLING_ENTRIES
+
+
 def check_coupling_size(atoms: int, measures: int) -> None:
     """Refuse to build the tuples of a problem whose table of them could be too large."""
-    if (atoms - measures + 1) * measures > MAX_COUPLING_ENTRIES:
+    if not coupling_fits(atoms, measures):
         raise TooLargeError(
             f"a coupling of {measures:,} measures with {atoms:,} atoms could have over "
             f"{MAX_COUPLING_ENTRIES:,} entries, which is the limit; use fewer"

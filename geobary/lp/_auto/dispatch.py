@@ -6,11 +6,12 @@ from ..._backends.cvxpy import check_solver
 from ..._base.arrays import Floats, Ints
 from ..._base.threads import single_threaded_blas
 from ..._prepared.floats import Prepared
-from ..._prepared.on_support import OnSupport, prepared_for
+from ..._prepared.on_support import OnSupport, by_table, prepared_for
+from ..._prepared.plans import coupling_fits
 from ...options import Options
 from ...oracle._default import default_pricer, prefers_tuple_search
 from ...problem import Problem
-from ...result import MAX_COUPLING_ENTRIES, Result
+from ...result import Result
 from .._couplings.transport import MAX_PAIRS, is_sparse
 from .._run import Run, until_stopped
 from .direct import is_pair, solve_on_line, solve_pair
@@ -46,14 +47,13 @@ def solve_by_default(
 
 def _is_sorted(prepared: Prepared) -> bool:
     """On a line the cost is submodular in the atoms and the point, and so is its minimum."""
-    by_table = isinstance(prepared, OnSupport) and prepared.table is not None
-    return (prepared.dimension == 1 and not by_table) or len(prepared.weights) == 1
+    return (prepared.dimension == 1 and not by_table(prepared)) or len(prepared.weights) == 1
 
 
 def _wants_stage(prepared: Prepared, options: Options) -> bool:
     atoms, count = len(prepared.masses), len(prepared.weights)
     if _is_sorted(prepared):
-        large = (atoms - count + 1) * count > MAX_COUPLING_ENTRIES
+        large = not coupling_fits(atoms, count)
     elif is_pair(prepared):
         large = is_sparse(prepared.sizes[0], prepared.sizes[1], prepared.dimension)
     else:
@@ -70,7 +70,7 @@ def _solve_by_stage(run: Run) -> None:
 
     run.method, prepared = "coarse to fine", run.prepared
     sizes, count = set(prepared.sizes), len(prepared.weights)
-    if len(sizes) == 1 and len(prepared.masses) * count <= MAX_COUPLING_ENTRIES:
+    if len(sizes) == 1 and coupling_fits(len(prepared.masses), count):
         masses = prepared.masses.reshape(count, -1)
         if (masses == masses[0]).all():  # moved or stretched copies are coupled atom by atom
             tuples = np.arange(masses.size, dtype=np.int32).reshape(count, -1).T

@@ -1,7 +1,8 @@
 """From k plans out of shared points to tuples.
 
 Plans that share a point can be glued in any order. Tuples are cheapest if their atoms all lie to
-the same side, so each point's mass is cut into slabs along one axis after another.
+the same side, so each point's mass is cut into slabs along one axis after another. Masses are
+whole units here, so the plans can be laid end to end and merged.
 """
 
 from collections.abc import Sequence

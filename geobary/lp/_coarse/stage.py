@@ -12,7 +12,7 @@ from ..._base.arrays import Floats, Ints, Tuples
 from ..._base.limits import check_deadline
 from ..._base.threads import parallel_map
 from ..._prepared.floats import Prepared
-from ..._prepared.on_support import OnSupport
+from ..._prepared.on_support import OnSupport, by_table
 from ..._prepared.plans import Plans
 from .._run import Run
 from .._transport.bins import Bins, Hierarchy, padded
@@ -48,8 +48,7 @@ _BATCH = 5000
 
 def suits(prepared: Prepared) -> bool:
     """Whether the stage knows the problem's dimension and cost."""
-    by_table = isinstance(prepared, OnSupport) and prepared.table is not None
-    return prepared.dimension <= 3 and not prepared.own_cost and not by_table
+    return prepared.dimension <= 3 and not prepared.own_cost and not by_table(prepared)
 
 
 class Stage:

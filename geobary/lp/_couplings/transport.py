@@ -180,7 +180,7 @@ def glue(prepared: Prepared, masses: Floats, plans: Sequence[Plan]) -> tuple[Tup
     """Join k plans, from points with the given masses to each measure, into one coupling.
 
     A plan's targets count from 0 within its prepared measure. Returns the tuples, their masses,
-    and the point that each starts from.
+    and the point that each starts from. Unlike `glue_groups`, it loads no kernel for small plans.
     """
     points: Ints = np.flatnonzero(masses > 0)
     masses, steps = masses[points], []

@@ -120,12 +120,14 @@ def tuple_means(points: Floats, weights: Floats, tuples: Tuples, axes: int) -> F
 
 def _nearby_order(places: Floats) -> Ints:
     """Return an order in which the places of each block lie close together."""
-    strips = np.argsort(np.argsort(places[:, 0])) // (math.isqrt(len(places) * _BLOCK) + 1)
-    order = np.lexsort([places[:, -1], strips])
+    strips, width = np.empty(len(places), np.int16), math.isqrt(len(places) * _BLOCK) + 1
+    strips[np.argsort(places[:, 0])] = np.arange(len(places)) // width
+    order = np.argsort(places[:, -1])
+    order = order[np.argsort(strips[order], kind="stable")]
     # A steady sweep would beat each atom's record again and again as it came nearer.
-    turns = np.arange(len(order)) // _BLOCK * 0.618034 % 1
-    turns[len(order) // _BLOCK * _BLOCK :] = 1
-    return order[np.argsort(turns, kind="stable")]
+    blocks = order[: len(order) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
+    blocks[:] = blocks[np.argsort(np.arange(len(blocks)) * 0.618034 % 1)]
+    return order
 
 
 @vectorised
