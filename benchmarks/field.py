@@ -79,7 +79,11 @@ def run_pot(name: str, folder: Path | None) -> tuple[float, gb.Measure]:
 def true_cost(name: str, folder: Path | None, answer: gb.Measure) -> float:
     """Return an answer's cost, by exact transports up to 10⁸ pairs, and to 0.1% beyond."""
     prepared = Prepared(gb.Problem(inputs(name, folder)[0]))
-    return float(prepared.weights @ [t.cost for t in transports_from(prepared, answer, 0.01)])
+    transports = transports_from(prepared, answer, 0.01)
+    for solved, rows in zip(transports, prepared.slices, strict=True):
+        if solved.bound(answer.masses, prepared.masses[rows]) < 0.999 * solved.cost - 1e-12:
+            raise SystemExit(f"the cost of POT's answer to {name} could not be settled")
+    return float(prepared.weights @ [solved.cost for solved in transports])
 
 
 def run_geobary(name: str, folder: Path | None, runs: list[dict[str, Any]]) -> list[Outcome]:

@@ -21,7 +21,7 @@ def stopped(problem: gb.Problem, seconds: float, by_signal: bool) -> tuple[float
         timer.start()
     result = gb.solve(problem, time_limit=None if by_signal else seconds)
     timer.cancel()
-    return time.perf_counter() - began - seconds, result
+    return max(time.perf_counter() - began - seconds, 0), result
 
 
 def main() -> None:
@@ -38,7 +38,7 @@ def main() -> None:
         problem = gb.Problem(inputs(name, options.data)[0])
         warm_up(problem.dimension, large=True)
         limited = [stopped(problem, seconds, False) for seconds in options.after]
-        signalled = stopped(problem, max(options.after), True)[0]
+        signalled = max(stopped(problem, seconds, True)[0] for seconds in options.after)
         atoms = sum(map(len, problem.measures))
         cells = [f"{result.gap:.1%}, {len(result.points) / atoms:.2f}" for _, result in limited]
         print_row(name, f"{max(late for late, _ in limited):.1f} s", f"{signalled:.1f} s", *cells)
