@@ -8,7 +8,7 @@ import numpy as np
 
 from ._base import clock
 from ._prepared.floats import Prepared
-from ._prepared.on_support import OnSupport, prepared_for
+from ._prepared.on_support import OnSupport, by_table, prepared_for
 from ._prepared.plans import Plans
 from .errors import warn
 from .lp._assemble import assemble_plans
@@ -17,7 +17,7 @@ from .lp._couplings.transport import Transport, is_sparse
 from .measure import Measure
 from .methods import method_named
 from .options import Callback, Options, with_shared_options
-from .problem import Problem, table_of
+from .problem import Problem
 from .result import Result
 
 #: A larger relative doubt about the candidate's cost gets a warning.
@@ -120,10 +120,10 @@ def audit(
 def _start(prepared: Prepared, measure: Measure, transports: list[Transport]) -> Measure | Result:
     """Return a large candidate as a result, whose plans a solve can take over."""
     large = is_sparse(len(measure), max(prepared.sizes), measure.dimension)
-    if not large or table_of(prepared.problem) is not None:
+    if not large or by_table(prepared):
         return measure
-    pairs = zip((solved.plan for solved in transports), prepared.slices, strict=True)
-    parts = [(plan.sources, plan.targets + rows.start, plan.masses) for plan, rows in pairs]
+    pairs = zip(transports, prepared.slices, strict=True)
+    parts = [solved.plan.on_rows(rows) for solved, rows in pairs]
     plans, potentials = Plans.of(prepared, parts, measure.points), np.zeros(len(prepared.masses))
     return assemble_plans(prepared, plans, measure.points, potentials, "approximate", "", [], 0.0)
 

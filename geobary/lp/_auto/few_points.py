@@ -25,7 +25,7 @@ from ...options import Options
 from ...problem import Problem
 from ...result import Result
 from .._couplings.candidate import read_candidate, transports_from
-from .._couplings.transport import Plan, transport_between
+from .._couplings.transport import transport_between
 from .._run import INTERRUPTED, Run, until_stopped
 from .clustering import clusterings
 from .coarse_to_fine import single_point
@@ -117,7 +117,7 @@ def _search(run: Run, free: Result, count: int, start: Measure | None) -> None:
     if start is not None and np.count_nonzero(start.masses) <= count:
         solved = transports_from(prepared, start, 0.0, run.deadline, False)
         pairs = zip(solved, prepared.slices, strict=True)
-        descents.append(_Descent(run, [_on_rows(part.plan, rows) for part, rows in pairs]))
+        descents.append(_Descent(run, [part.plan.on_rows(rows) for part, rows in pairs]))
     run.end_round()
     while len(descents) > 1:
         for descent in descents:
@@ -145,10 +145,6 @@ class _Descent:
             previous, self.cost, self._plans = self.cost, run.offer_plans(plans), plans
             self._settled = self.cost > (1 - _GAIN) * previous
             run.end_round()
-
-
-def _on_rows(plan: Plan, rows: slice) -> tuple[Ints, Ints, Floats]:
-    return plan.sources, plan.targets + rows.start, plan.masses
 
 
 def _parts_of(prepared: Prepared, result: Result) -> _Parts:
@@ -180,7 +176,7 @@ def _transported(prepared: Prepared, plans: Plans, deadline: float) -> _Parts:
         check_deadline(deadline)
         ends = (plans.points[used], masses[used]), (prepared.points[rows], prepared.masses[rows])
         found = transport_between(prepared.metric, *ends, 0.0, deadline, False).plan
-        return _on_rows(found._replace(sources=used[found.sources]), rows)
+        return found._replace(sources=used[found.sources]).on_rows(rows)
 
     return parallel_map(plan, prepared.slices)
 

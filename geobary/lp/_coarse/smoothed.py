@@ -187,7 +187,7 @@ class Smoothed:
     def potentials_for(self, finer: Bins, deadline: float) -> Floats:
         """Return q − ε log(mass) for finer bins: the soft minima over their parents' pairs."""
         bins = self.bins
-        children, parents = finer.starts.searchsorted(bins.starts), bins.holding(finer)
+        children, parents = bins.starts_among(finer), bins.holding(finer)
         inherited = (self.potentials - self.temperature * np.log(bins.masses))[parents]
         if len(parents) == len(bins.masses):
             return inherited

@@ -108,7 +108,7 @@ def joined(
         return glue(prepared, candidate.masses, plans)[:2]
     used = np.flatnonzero(candidate.masses)
     parts = [
-        (used.searchsorted(plan.sources), plan.targets + rows.start, plan.masses)
+        plan._replace(sources=used.searchsorted(plan.sources)).on_rows(rows)
         for plan, rows in zip(plans, prepared.slices, strict=True)
     ]
     if prepared.metric.quadratic:

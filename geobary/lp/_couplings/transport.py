@@ -36,6 +36,10 @@ class Plan(NamedTuple):
     targets: Ints
     masses: Floats
 
+    def on_rows(self, rows: slice) -> "Plan":
+        """Return a plan to one measure, with its targets as the rows that the measure owns."""
+        return self._replace(targets=self.targets + rows.start)
+
 
 class Transport(NamedTuple):
     """An optimal plan, its cost, and feasible potentials for both sides."""

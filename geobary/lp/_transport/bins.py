@@ -27,11 +27,13 @@ class Bins(NamedTuple):
     #: Measure i owns the bins offsets[i]:offsets[i + 1].
     offsets: Ints
 
+    def starts_among(self, finer: "Bins") -> Ints:
+        """Return `starts` in finer bins instead of atoms."""
+        return finer.starts.searchsorted(self.starts)
+
     def holding(self, finer: "Bins") -> Ints:
         """Return the bin that holds each of some finer ones."""
-        return np.repeat(
-            np.arange(len(self.masses)), np.diff(finer.starts.searchsorted(self.starts))
-        )
+        return np.repeat(np.arange(len(self.masses)), np.diff(self.starts_among(finer)))
 
 
 class Hierarchy:

@@ -114,7 +114,7 @@ class LargeTransport:
             (1, level.targets, targets, level.sources),
             (0, level.sources, sources, targets),
         ):
-            coarse = coarse._replace(starts=finer.starts.searchsorted(coarse.starts))
+            coarse = coarse._replace(starts=coarse.starts_among(finer))
             units = self._bin_units(side, finer)
             plan = to_atoms(plan, others.points, coarse, finer.points, units).reversed()
         potentials = self._lifted(level, targets.points) if bounded else 0 * targets.masses
